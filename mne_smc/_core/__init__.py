@@ -1,0 +1,1 @@
+"""Samplers and estimates. Everything here sees arrays only and never imports MNE."""

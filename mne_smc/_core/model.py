@@ -1,0 +1,127 @@
+"""The semi-analytic dipole model, as the tempering loop sees it."""
+
+import numpy as np
+
+from .common import Array, isolated
+from .grid import Grid
+from .likelihood import Likelihood, make_stack
+from .moves import Schedule, Target, scan, sweep
+from .prior import Population, Prior, draw_population
+from .proposals import Guide
+from .threads import Threads
+
+#: The guide is refreshed once in this many sweeps.
+GUIDE_INTERVAL = 3
+#: The share of guided proposals that come from the prior, so that no point is out of reach.
+GUIDE_FLOOR = 0.25
+#: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
+SETTLED = 0.25
+MAX_SWEEPS = 30
+#: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
+FINAL_SWEEPS = 6
+#: The rounds of moves in a sweep, which share the cost of loading a particle.
+ROUNDS = 2
+
+
+class DipoleModel:
+    """Draws and moves configurations of dipoles whose moments are integrated out."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        grid: Grid,
+        prior: Prior,
+        threads: Threads,
+        schedule: Schedule | None = None,
+    ) -> None:
+        self.likelihood, self.grid, self.prior = likelihood, grid, prior
+        self.schedule = schedule or Schedule()
+        self._threads = threads
+        self._scratch = [
+            (make_stack(likelihood, len(prior.log_count) - 1), isolated((1,), np.uint64))
+            for _ in range(threads.count)
+        ]
+        self._leads = np.exp(prior.log_weight)
+        self._guide = self._make_guide()
+        self._n_sweeps = 0
+        self.settled = True
+
+    def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[Population, Array]:
+        """Draw particles from the prior."""
+        population = draw_population(self.prior, n_particles, rng)
+        return population, self.sweep(population, 0.0, 0, rng)[1]
+
+    def select(self, state: Population, indices: Array) -> Population:
+        """Return copies of some particles."""
+        return Population(*(field[indices] for field in state))
+
+    def move(
+        self, state: Population, exponent: float, rng: np.random.Generator
+    ) -> tuple[Population, Array]:
+        """Sweep until the particles stop climbing, as they do after finding a new source."""
+        state = Population(*(field.copy() for field in state))
+        n_required = FINAL_SWEEPS if exponent == 1 else 1
+        for n_done in range(1, MAX_SWEEPS + 1):
+            if self._n_sweeps % GUIDE_INTERVAL == 0 or exponent == 1:
+                self.follow_residual(state, exponent, rng)
+            self._n_sweeps += 1
+            before, after = self.sweep(state, exponent, ROUNDS, rng)
+            alive = np.isfinite(before)
+            rise = exponent * (after[alive] - before[alive])
+            self.settled = bool(rise.mean() < SETTLED + 2 * rise.std() / np.sqrt(len(rise)))
+            if self.settled and n_done >= n_required:
+                break
+        return state, after
+
+    def sweep(
+        self, population: Population, exponent: float, n_rounds: int, rng: np.random.Generator
+    ) -> Array:
+        """Move particles in place; return their log likelihoods before and after, as two rows."""
+        n_particles = len(population.count)
+        target = Target(self.likelihood, self.grid, self.prior, self._guide, float(exponent))
+        seeds = rng.integers(2**64, size=n_particles, dtype=np.uint64)
+        values = np.empty((2, n_particles))
+
+        def task(thread: int, *span: int) -> None:
+            scratch = self._scratch[thread]
+            sweep(target, self.schedule, n_rounds, population, seeds, values, scratch, span)
+
+        self._threads.run(task, n_particles, self._chunk(n_particles, 500))
+        return values
+
+    def follow_residual(
+        self, population: Population, exponent: float, rng: np.random.Generator
+    ) -> None:
+        """Steer the guide to where one more dipole would explain a random particle's residual.
+
+        Every other time one of its dipoles is left out first. That marks the sources already
+        found, for the particles that lack them.
+        """
+        base = self.select(population, rng.integers(len(population.count), size=1))
+        strength = 1.0 if self.prior.strength_rate else 0.0
+        if base.count[0] and rng.random() < 0.5:
+            base.count[0] -= 1  # A sweep leaves the dipoles in random order.
+            strength = base.marks[0, base.count[0], 3]
+        scores = np.empty(len(self._leads))
+
+        def task(thread: int, *span: int) -> None:
+            scan(self.likelihood, self.grid, base, strength, scores, self._scratch[thread][0], span)
+
+        self._threads.run(task, len(scores), self._chunk(len(scores), 8000))
+        usable = np.isfinite(scores + self.prior.log_weight)
+        if usable.any():
+            scores = scores[usable] - scores[usable].max()
+            # Other particles have other residuals, so the map is kept from getting too sharp.
+            sharpness = min(exponent, 15 / max(-scores.mean(), 1e-12))
+            lead = np.exp(sharpness * scores + self.prior.log_weight[usable]) + 1e-300
+            self._leads *= 0.7
+            self._leads[usable] += 0.3 * lead / lead.sum()
+            self._guide = self._make_guide()
+
+    def _make_guide(self) -> Guide:
+        chance = GUIDE_FLOOR * np.exp(self.prior.log_weight) + (1 - GUIDE_FLOOR) * self._leads
+        return Guide(np.cumsum(chance), np.log(chance + 1e-300))
+
+    def _chunk(self, n_items: int, most: int) -> int:
+        """Size the chunks to balance the threads, and to let Ctrl-C through between them."""
+        return min(-(-n_items // (4 * self._threads.count)), most)

@@ -1,0 +1,106 @@
+"""Share work between threads without changing the result.
+
+The kernels release the GIL, so plain threads run them side by side, also inside joblib or Dask
+workers. BLAS is held to one thread meanwhile: its idle threads would spin on the same cores, and
+its rounding depends on how many it has.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+import joblib
+import numpy as np
+import scipy.linalg  # noqa: F401 (loads SciPy's BLAS before the libraries are listed)
+from threadpoolctl import ThreadpoolController
+
+from .common import Array, isolated
+
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limits = ExitStack()
+_n_users = 0
+
+
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Limit BLAS until the last of several concurrent fits has ended."""
+    global _n_users
+    with _lock:
+        if not _n_users:
+            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _n_users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _n_users -= 1
+            if not _n_users:
+                _limits.close()
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """Resolve ``n_jobs``: None and -1 are all cores, -2 all but one, and so on."""
+    if n_jobs is None:
+        n_jobs = -1
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a non-zero integer (-1 for all cores), got {n_jobs!r}.")
+    return int(n_jobs) if n_jobs > 0 else max(_count_cores() + 1 + int(n_jobs), 1)
+
+
+_count_cores = cache(joblib.cpu_count)
+
+
+class Threads:
+    """A pool of threads, the calling one among them, for use in a ``with`` block."""
+
+    def __init__(self, n_jobs: int | None = 1) -> None:
+        self.count = count_threads(n_jobs)
+        self._stack = ExitStack()
+
+    def __enter__(self) -> "Threads":
+        self._stack.enter_context(_serial_blas())
+        self._pool = self._stack.enter_context(ThreadPoolExecutor(max(self.count - 1, 1)))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def run(self, task: Callable[[int, int, int], object], n_items: int, chunk: int) -> None:
+        """Call ``task(thread, start, stop)`` on every chunk of ``range(n_items)``."""
+        starts = iter(range(0, n_items, chunk))
+
+        def work(thread: int) -> None:
+            for start in starts:
+                task(thread, start, min(start + chunk, n_items))
+
+        n_helpers = min(self.count, -(-n_items // chunk)) - 1
+        futures = [self._pool.submit(work, thread + 1) for thread in range(n_helpers)]
+        try:
+            work(0)
+        finally:
+            for _ in starts:  # After Ctrl-C, leave the helpers nothing more to start.
+                pass
+        for future in futures:
+            future.result()
+
+    def transform(
+        self, rows: Array, matrix: Array, dtype: type, width: int, picks: Array | None = None
+    ) -> Array:
+        """Return ``rows[..., picks] @ matrix``, padded with zeros to `width` columns.
+
+        By default the first columns are picked. No temporary has the size of `rows`.
+        """
+        flat = rows.reshape(-1, rows.shape[-1])
+        columns = slice(len(matrix)) if picks is None else picks
+        out = isolated((len(flat), width), dtype)
+
+        def multiply(_: int, start: int, stop: int) -> None:
+            chunk = flat[start:stop, columns].astype(matrix.dtype, copy=False)
+            with np.errstate(all="ignore"):  # The caller names what is not finite.
+                out[start:stop, : matrix.shape[1]] = chunk @ matrix
+
+        self.run(multiply, len(flat), 512)
+        return out.reshape(*rows.shape[:-1], width)

@@ -1,0 +1,36 @@
+"""Write files so that a failure loses nothing."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def check_target(fname: str | os.PathLike[str], suffixes: tuple[str, ...], overwrite: bool) -> Path:
+    """Return the path to write to, if it may be written."""
+    path = Path(fname).expanduser()
+    if not path.name.endswith(suffixes):
+        raise ValueError(f"The name {path.name!r} has to end in {' or '.join(suffixes)}.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Choose another name.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists. Pass overwrite=True (--overwrite) to replace it.")
+    return path
+
+
+@contextmanager
+def replacing(
+    fname: str | os.PathLike[str], suffixes: tuple[str, ...], overwrite: bool
+) -> Iterator[Path]:
+    """Yield a temporary path, and move it to `fname` in one step if the block succeeds."""
+    path = check_target(fname, suffixes, overwrite)
+    target = path.resolve()
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".mne-smc-") as folder:
+        temporary = Path(folder) / path.name
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
