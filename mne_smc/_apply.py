@@ -13,7 +13,7 @@ from ._core.common import Array, Seed, make_rng
 from ._core.fit import fit
 from ._core.options import Options, check_positive
 from ._core.posterior import Posterior
-from ._core.sources import gain_at
+from ._core.sources import Sources, gain_at
 from ._core.threads import Threads
 from ._logging import announce_compilation, tempering_bar, warn
 from ._operator import SMCOperator, check_model, prepare
@@ -26,6 +26,15 @@ def choose_seed(rng: Seed) -> int:
     """Return an integer that a result can record, and that repeats the fit."""
     generator = make_rng(rng)
     return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**63))
+
+
+def split_options(keywords: dict[str, Any]) -> tuple[dict[str, Any], Options]:
+    """Split keywords of `apply_smc` into those for the operator and those for the fit."""
+    settings: dict[str, Any] = {
+        key: keywords[key] for key in ("rank", "loose", "location_prior") if key in keywords
+    }
+    rest = {key: value for key, value in keywords.items() if key not in settings}
+    return settings, Options.from_keywords(rest)
 
 
 def check_size(forward: mne.Forward | SMCOperator, options: Options, n_times: int) -> None:
@@ -92,20 +101,16 @@ def make_result(
 
 
 def sample(
-    operator: SMCOperator,
+    sources: Sources,
     data: Array,
-    window: slice,
     nave: float,
     options: Options,
     seed: int,
     threads: Threads,
 ) -> Posterior:
     """Fit one window, with a progress bar and any warnings."""
-    sources = operator._sources_for(data, threads)
     with tempering_bar() as progress:
-        posterior = fit(
-            sources, data[:, window], nave**-0.5, options, make_rng(seed), threads, progress
-        )
+        posterior = fit(sources, data, nave**-0.5, options, make_rng(seed), threads, progress)
     for message in posterior.warnings:
         warn(message)
     chance = posterior.n_dipoles_probability.max()
@@ -215,7 +220,8 @@ def apply_smc(
     logger.info("Fitting dipoles to %d samples from %.4g to %.4g s", len(times), *times[[0, -1]])
     with Threads(n_jobs) as threads, announce_compilation():
         operator, data = get_operator(evoked, forward, noise_cov, settings, threads)
-        posterior = sample(operator, data, window, evoked.nave, options, seed, threads)
+        sources = operator._sources_for(data, threads)
+        posterior = sample(sources, data[:, window], evoked.nave, options, seed, threads)
         return make_result(
             operator,
             fitted_info(operator, evoked.info),

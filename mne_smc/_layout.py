@@ -48,29 +48,35 @@ class Layout(NamedTuple):
         estimate = getattr(mne, _ESTIMATES[self.kind][data.ndim == 3])
         return estimate(data, self.split(self.vertices), tmin, tstep, subject=self.subject)
 
-    def make_image(self, values: Array) -> "Nifti1Image":
-        """Put the values of the volume's points on their lattice, in scanner coordinates."""
-        from nibabel import Nifti1Image
-
-        inside = ~self.on_cortex
-        if not inside.any():
-            raise ValueError("Only volume results make images. Use result.stc.save for a surface.")
-        points = apply_trans(self.head_to_mri, self.positions[inside])
+    def find_lattice(self) -> tuple[Array, Array] | None:
+        """Return the volume's voxels and their affine to MRI (m), if they form a lattice."""
+        points = apply_trans(self.head_to_mri, self.positions[~self.on_cortex])
+        if not len(points):
+            return None
         axes = make_grid(points, interpolate=False).to_meters
         axes = axes[linear_sum_assignment(-np.abs(axes.T))[1]]  # Right, anterior, superior.
         axes = axes * np.where(np.diag(axes) < 0, -1, 1)[:, None]
         steps = (points - points[0]) @ np.linalg.inv(axes)
         if np.abs(steps - steps.round()).max() > 0.05:
-            raise ValueError(
-                "The source points are not on a regular lattice, so they make no image. "
-                "Use result.to_data_frame or result.stc."
-            )
+            return None
         corner = steps.round().min(axis=0) - 1  # An empty border keeps viewers from cropping.
-        voxels = (steps.round() - corner).astype(int)
-        volume = np.zeros((*(voxels.max(axis=0) + 2), *values.shape[1:]), np.float32)
-        np.add.at(volume, tuple(voxels.T), values[inside])
         affine = np.eye(4)
         affine[:3, :3], affine[:3, 3] = axes.T, points[0] + corner @ axes
+        return (steps.round() - corner).astype(int), affine
+
+    def make_image(self, values: Array) -> "Nifti1Image":
+        """Put the values of the volume's points on their lattice, in scanner coordinates."""
+        from nibabel import Nifti1Image
+
+        lattice = self.find_lattice()
+        if lattice is None:
+            raise ValueError(
+                "Only a volume source space on a regular lattice makes an image. Use "
+                "result.stc.save or result.to_data_frame."
+            )
+        voxels, affine = lattice
+        volume = np.zeros(voxels.max(axis=0) + 2, np.float32)
+        np.add.at(volume, tuple(voxels.T), values[~self.on_cortex])
         image = Nifti1Image(volume, np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine)
         image.header.set_xyzt_units("mm")
         return image

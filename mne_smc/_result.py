@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from ._core.common import Array
-from ._core.locations import Particles, credible_region, intensity
+from ._core.locations import Particles, credible_region
 from ._core.posterior import Posterior
 from ._core.tempering import History
 from ._dipoles import amplitudes, head_moments, make_dipoles, spread_along
@@ -255,7 +255,7 @@ class SMCResult:
         stc : source estimate
             Like :attr:`stc`, but with doubtful dipoles weighted by their probability.
         """
-        return self._make_stc(intensity(self.particles, len(self._layout.vertices))[:, None])
+        return self._make_stc(self._posterior.get_intensity()[:, None])
 
     def get_time_courses(self, *, vector: bool = False, std: bool = False) -> Any:
         """Return the dipoles' time courses as a source estimate that is zero elsewhere.
@@ -280,6 +280,20 @@ class SMCResult:
         data = np.zeros((len(self._layout.vertices), *[3] * vector, len(self.times)))
         data[self._found.sources] = values
         return self._make_stc(data)
+
+    def get_fourier_moments(self) -> Array:
+        """Return the moments of a fit by :func:`apply_smc_band` as Fourier coefficients.
+
+        Returns
+        -------
+        moments : ndarray of complex, shape (n_dipoles, 3, n_epochs, n_freqs)
+            In A·m: a steady sinusoid at one of :attr:`freqs` has its amplitude as the modulus.
+        """
+        if self.freqs is None:
+            raise ValueError("This is a fit in the time domain. Use result.moments.")
+        n_epochs = len(self.times) // (2 * len(self.freqs))
+        parts = self.moments.reshape(self.n_dipoles, 3, n_epochs, len(self.freqs), 2)
+        return parts[..., 0] + 1j * parts[..., 1]
 
     def to_data_frame(
         self,

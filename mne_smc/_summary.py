@@ -11,13 +11,18 @@ if TYPE_CHECKING:
 _COLUMNS = ("dipole", "x (mm)", "y (mm)", "z (mm)", "peak (nAm)", "at (ms)", "95% region")
 
 
-def _facts(result: "SMCResult") -> tuple[str, list[str], list[list[str]]]:
-    count, chances = result.n_dipoles, result.n_dipoles_probability
+def describe_data(result: "SMCResult") -> str:
+    """Name the condition, and the window or the band."""
     span = f"{1e3 * result.times[0]:.1f} to {1e3 * result.times[-1]:.1f} ms"
     if result.freqs is not None:
         span = f"{result.freqs[0]:.1f} to {result.freqs[-1]:.1f} Hz"
+    return f"{result.comment}, {span}" if result.comment else span
+
+
+def _facts(result: "SMCResult") -> tuple[str, list[str], list[list[str]]]:
+    count, chances = result.n_dipoles, result.n_dipoles_probability
     found = f"{count} dipole{'s' * (count != 1)} (probability {chances[count]:.2f})"
-    title = ", ".join(filter(None, (result.comment and repr(result.comment), span, found)))
+    title = f"{describe_data(result)}, {found}"
     notes = [
         "count: " + ", ".join(f"P({n}) = {p:.2f}" for n, p in enumerate(chances) if p >= 0.005),
         f"noise: scale {result.noise_scale:.2g}, {result.n_effective_samples:.1f} effective "

@@ -189,10 +189,10 @@ def evaluate(likelihood: Likelihood, stack: Stack, count: int) -> float:
             determinant = _eliminate(factor, row, j * n_slots, j, block)
 
         inverse = read_block(factor, row + position)
-        add_band(solved, band, np.False_, inverse, stack.cross, 3 * slot * width)
+        add_band(solved, band, False, inverse, stack.cross, 3 * slot * width)
         for j in range(position):
             block = product(inverse, transpose(read_block(factor, row + j)))
-            add_band(solved, band, np.True_, add_scaled(ZERO, -1.0, block), solved, 3 * j * width)
+            add_band(solved, band, True, add_scaled(ZERO, -1.0, block), solved, 3 * j * width)
 
         if likelihood.dof:
             second = n_slots * n_slots

@@ -18,9 +18,18 @@ GUIDE_FLOOR = 0.25
 SETTLED = 0.25
 MAX_SWEEPS = 30
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
-FINAL_SWEEPS = 6
+FINAL_SWEEPS = 5
+#: The fewest while the likeliest count leads the next by less than half of the particles.
+CLOSE_CALL_SWEEPS = 20
 #: The rounds of moves in a sweep, which share the cost of loading a particle.
 ROUNDS = 2
+
+
+def _required_sweeps(population: Population, exponent: float) -> int:
+    if exponent < 1:
+        return 1
+    second, first = np.sort(np.bincount(population.count, minlength=2))[-2:]
+    return CLOSE_CALL_SWEEPS if first - second < len(population.count) / 2 else FINAL_SWEEPS
 
 
 class DipoleModel:
@@ -60,7 +69,6 @@ class DipoleModel:
     ) -> tuple[Population, Array]:
         """Sweep until the particles stop climbing, as they do after finding a new source."""
         state = Population(*(field.copy() for field in state))
-        n_required = FINAL_SWEEPS if exponent == 1 else 1
         for n_done in range(1, MAX_SWEEPS + 1):
             if self._n_sweeps % GUIDE_INTERVAL == 0 or exponent == 1:
                 self.follow_residual(state, exponent, rng)
@@ -69,7 +77,7 @@ class DipoleModel:
             alive = np.isfinite(before)
             rise = exponent * (after[alive] - before[alive])
             self.settled = bool(rise.mean() < SETTLED + 2 * rise.std() / np.sqrt(len(rise)))
-            if self.settled and n_done >= n_required:
+            if self.settled and n_done >= _required_sweeps(state, exponent):
                 break
         return state, after
 

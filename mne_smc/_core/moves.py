@@ -28,14 +28,11 @@ FIELD_LENGTH = 0.03
 
 
 class Schedule(NamedTuple):
-    """How often a sweep tries each kind of move, on average.
-
-    The level is tried at most once a sweep. The others are per round, the last four per dipole.
-    """
+    """How often a round tries each kind of move, on average; the last four per dipole."""
 
     birth_death: float = 2.0
     split_merge: float = 0.5
-    level: float = 0.4
+    level: float = 0.6
     local: float = 1.0
     jump: float = 0.2
     toggle: float = 0.3
@@ -173,19 +170,18 @@ def _change_strength(target: Target, stack: Stack, old: float, stream: Array) ->
 
 
 @inlined
-def _change_level(target: Target, stack: Stack, old: float, stream: Array) -> float:
-    """Try another background level. This ends a sweep, as a refusal leaves the slots stale."""
+def _change_level(target: Target, stack: Stack, old: float, stream: Array) -> bool:
+    """Try another background level. After a refusal, which returns False, the slots are stale."""
     log_level, before = target.prior.log_level, stack.state[LEVEL]
-    step = int(len(log_level) ** (uniform(stream) ** 2))
-    level = before + step if uniform(stream) < 0.5 else before - step
-    if not 0 <= level < len(log_level):
-        return old
+    level, ratio = proposals.shift_level(before, stream)
+    if not (0 <= level < len(log_level) and ratio > -np.inf):
+        return True
     stack.state[LEVEL] = level
     new = reload(target.likelihood, target.grid, stack)
-    if _accept(target.exponent, new, old, log_level[level] - log_level[before], stream):
-        return new
+    if _accept(target.exponent, new, old, ratio + log_level[level] - log_level[before], stream):
+        return True
     stack.state[LEVEL] = before
-    return old
+    return False
 
 
 @inlined
@@ -217,7 +213,7 @@ def sweep(
     seeds: Array,
     log_likelihood: Array,
     scratch: tuple[Stack, Array],
-    span: tuple[int, int],
+    span: tuple[int, ...],
 ) -> None:
     """Move the particles in `span` in place, writing `log_likelihood` before and after."""
     stack, stream = scratch
@@ -225,7 +221,10 @@ def sweep(
         stream[0] = seeds[particle]
         _read(population, particle, stack)
         value = log_likelihood[0, particle] = reload(target.likelihood, target.grid, stack)
+        fresh = True
         for _ in range(n_rounds):
+            if not fresh:
+                reload(target.likelihood, target.grid, stack)
             for n_parents, rate in enumerate((schedule.birth_death, schedule.split_merge)):
                 for _ in range(int(rate + uniform(stream))):
                     value = _change_count(target, stack, n_parents, value, stream)
@@ -236,8 +235,9 @@ def sweep(
                 value = _relocate(target, schedule, stack, value, stream)
                 if target.prior.strength_rate and uniform(stream) < schedule.strength:
                     value = _change_strength(target, stack, value, stream)
-        if n_rounds and uniform(stream) < schedule.level:
-            value = _change_level(target, stack, value, stream)
+            fresh = uniform(stream) >= schedule.level or _change_level(target, stack, value, stream)
+            if fresh:
+                value = evaluate(target.likelihood, stack, count)
         _write(stack, population, particle)
         log_likelihood[1, particle] = value
 
@@ -250,10 +250,10 @@ def scan(
     strength: float,
     scores: Array,
     stack: Stack,
-    span: tuple[int, int],
+    span: tuple[int, ...],
 ) -> None:
     """Overwrite `scores` with the log likelihood of ``base[0]`` plus a dipole at each point."""
-    _read(base, np.int64(0), stack)
+    _read(base, 0, stack)
     reload(likelihood, grid, stack)
     count = stack.state[COUNT]
     slot = stack.order[count]

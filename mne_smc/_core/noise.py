@@ -5,11 +5,13 @@ These show the noise's spectrum and the sensors' gain errors whether or not ther
 and need no baseline. The manual's page on the model gives the reasoning.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
-from scipy.linalg import solve_triangular
+from scipy.linalg import null_space
+from scipy.linalg.lapack import dtrtri
 from scipy.ndimage import uniform_filter1d
 
 from .common import Array
@@ -19,12 +21,11 @@ from .sources import Sources, sorted_modes
 SPECTRUM_SUPPORT = 60
 #: Whitening adds this share of the typical power, so that a filter's stop band stays quiet.
 SPECTRUM_FLOOR = 0.3
-#: The number of temporal components: all that stand out and a few more, within these bounds.
-FEWEST_COMPONENTS, SPARE_COMPONENTS, MOST_COMPONENTS = 5, 2, 12
+#: The temporal components that are kept beyond those that stand out of the noise; in all if none
+#: does, since a faint response may then be in any of several; and at most.
+SPARE_COMPONENTS, BLIND_COMPONENTS, MOST_COMPONENTS = 2, 5, 12
 #: The log likelihood ratio that gain errors need before they are believed.
 GAIN_ERROR_EVIDENCE = 3.0
-KDIV = 16
-SDIV = 60
 
 
 class Noise(NamedTuple):
@@ -63,9 +64,10 @@ def _temporal_basis(coefficients: Array, spectrum: Array) -> Array:
     edge = (np.sqrt(n_modes * passed.max()) + np.sqrt(passed.sum())) ** 2
     n_clear = int((values > 1.2 * edge).sum())
     # Each component costs every dipole three moments, which few channels cannot afford.
-    wanted = max(
-        min(FEWEST_COMPONENTS, n_modes // KDIV), n_clear + min(SPARE_COMPONENTS, n_modes // SDIV)
-    )
+    if n_clear:
+        wanted = n_clear + min(SPARE_COMPONENTS, n_modes // 50)
+    else:
+        wanted = min(BLIND_COMPONENTS, n_modes // 16)
     available = min(MOST_COMPONENTS, n_modes // 4, int((values > 1e-10 * values[0]).sum()))
     kept = vectors[:, : max(min(wanted, available), 1)]
     return idct(kept * gauge[:, None], norm="ortho", axis=0)
@@ -77,7 +79,7 @@ def _fit_gain_error(to_quiet: Array, field: Array) -> tuple[float, float]:
     seen = (axes.T @ (to_quiet @ field)) ** 2
     if not (spread[0] > 0 and seen.any()):
         return 0.0, 0.0
-    ratios = np.r_[0.0, np.geomspace(0.1 / spread[0], 30 / spread.mean(), 60)]
+    ratios = np.r_[0.0, np.geomspace(0.1 / spread[0], 300 / spread.mean(), 80)]
     shape = 1 + ratios[:, None] * spread
     variance = (seen / shape).mean(axis=1)
     score = -0.5 * (len(seen) * np.log(variance) + np.log(shape).sum(axis=1))
@@ -86,22 +88,55 @@ def _fit_gain_error(to_quiet: Array, field: Array) -> tuple[float, float]:
     return float(ratios[best]), float(np.sqrt(ratios[best] * variance[best]))
 
 
-def infer_noise(sources: Sources, data: Array) -> Noise:
-    """Study data of shape (n_channels, n_times), in the units that the whitener expects."""
-    whitener, n_modes = sources.whitener, len(sources.whitener)
-    quiet = sources.modes[:, n_modes // 2 :].T
-    coefficients = dct(whitener @ data, norm="ortho")
+def _study(sources: Sources, data: Array, quiet: Array) -> tuple[Noise, Array]:
+    """Return the noise without gain errors, and the leading components on the sensors."""
+    coefficients = dct(sources.whitener @ data, norm="ortho")
     spectrum = _noise_spectrum(quiet @ coefficients, (coefficients**2).mean())
     fields = data @ _temporal_basis(coefficients, spectrum)
-
-    rotation, loudness = sources.modes.T, sources.loudness
-    ratio, gain_error = _fit_gain_error(quiet @ whitener, fields[:, 0])
-    if ratio:
-        errors = ratio * (whitener * (fields**2).sum(axis=1)) @ whitener.T
-        identity = np.eye(n_modes)
-        inverse = solve_triangular(np.linalg.cholesky(identity + errors), identity, lower=True)
-        loudness, modes = sorted_modes(inverse @ sources.background @ inverse.T)
-        rotation = modes.T @ inverse
+    components = sources.modes.T @ (sources.whitener @ fields)
     n_effective = float(spectrum.sum() ** 2 / (spectrum**2).sum())
+    variance = float(spectrum.mean())
+    return Noise(sources.modes.T, sources.loudness, components, variance, n_effective, 0.0), fields
+
+
+def sample_whitener(sources: Sources, noise: Noise, data: Array, background: float) -> Array:
+    """Return the whitener, up to a scale, of the noise in an average whitened sample."""
+    errors = noise.gain_error**2 * (data**2).mean(axis=1) / noise.variance
+    return _inverse_root(_sensor_errors(sources, errors) + background * sources.background)
+
+
+def _sensor_errors(sources: Sources, variances: Array) -> Array:
+    """Return the whitened covariance of independent errors on the sensors."""
+    return (sources.whitener * variances) @ sources.whitener.T
+
+
+def _inverse_root(extra: Array) -> Array:
+    """Return a whitener of the covariance ``I + extra``."""
+    return dtrtri(np.linalg.cholesky(np.eye(len(extra)) + extra), lower=True)[0]
+
+
+def infer_noise(sources: Sources, data: Array, pilot: Callable[[Noise], Array]) -> Noise:
+    """Study data of shape (n_channels, n_times), in the units that the whitener expects.
+
+    `pilot` makes a quick fit and returns its dipoles' whitened gain as rows. It is called only
+    if the response reaches the quiet modes, through gain errors or by its sheer strength.
+    """
+    whitener, n_modes = sources.whitener, len(sources.whitener)
+    quiet = sources.modes[:, n_modes // 2 :].T
+    noise, fields = _study(sources, data, quiet)
+    if not _fit_gain_error(quiet @ whitener, fields[:, 0])[0]:
+        return noise
+
+    found = pilot(noise)[: n_modes // 2]
+    free = null_space(found) if len(found) else np.eye(n_modes)
+    quiet = (free @ sorted_modes(free.T @ sources.background @ free)[1])[:, len(free.T) // 3 :].T
+    noise, fields = _study(sources, data, quiet)
+    ratio, gain_error = _fit_gain_error(quiet @ whitener, fields[:, 0])
+    if not ratio:
+        return noise
+
+    inverse = _inverse_root(_sensor_errors(sources, ratio * (fields**2).sum(axis=1)))
+    loudness, modes = sorted_modes(inverse @ sources.background @ inverse.T)
+    rotation = modes.T @ inverse
     components = rotation @ (whitener @ fields)
-    return Noise(rotation, loudness, components, float(spectrum.mean()), n_effective, gain_error)
+    return Noise(rotation, loudness, components, noise.variance, noise.n_effective, gain_error)

@@ -1,6 +1,6 @@
 """The options of a fit, checked once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -72,6 +72,16 @@ class Options:
                 )
         for name, value in checked.items():  # Plain Python numbers can be saved as JSON.
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
+        """Make options from a function's ``**options``."""
+        known = [field.name for field in fields(cls)]
+        if unknown := [key for key in keywords if key not in known]:
+            raise TypeError(
+                f"{unknown[0]!r} is not an option here. Choose from {', '.join(known)}."
+            )
+        return cls(**keywords)
 
     @property
     def wants_subgrid(self) -> bool:

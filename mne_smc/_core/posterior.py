@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .common import Array
-from .locations import Particles
+from .locations import Particles, intensity
 from .options import check_integer
 from .tempering import History
 
@@ -118,6 +118,16 @@ class Posterior:
             )
         return self.configurations[count]
 
+    def get_intensity(self) -> Array:
+        """Return the expected number of dipoles at each source point, over all counts.
+
+        Returns
+        -------
+        intensity : ndarray, shape (n_sources,)
+            The intensity measure.
+        """
+        return intensity(self.particles, self.get_configuration().location_probability.shape[1])
+
     def __repr__(self) -> str:
         chance = self.n_dipoles_probability.max()
-        return f"<Posterior | n_dipoles={self.n_dipoles} (probability {chance:.2f})>"
+        return f"<{type(self).__name__} | n_dipoles={self.n_dipoles} (probability {chance:.2f})>"

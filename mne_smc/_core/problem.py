@@ -8,7 +8,7 @@ from scipy.special import multigammaln
 
 from .common import Array, isolated
 from .likelihood import Likelihood
-from .noise import Noise, infer_noise
+from .noise import Noise
 from .options import Options
 from .prior import OFF_GRID, STRENGTH_RATE, Prior, count_prior, make_prior
 from .simd import LANES, pad
@@ -17,13 +17,16 @@ from .threads import Threads
 
 #: The values of β, the background's power over the noise's, and the prior chance of the first.
 LEVELS = np.r_[0.0, 0.02 * 1.5 ** np.arange(31)]
-NO_BACKGROUND = 0.9
+NO_BACKGROUND = 0.98
+#: The sampler starts from this chance instead, and the rest is tempered with the likelihood.
+#: Otherwise too few particles would begin with a background, and dipoles would stand in for it.
+NO_BACKGROUND_AT_FIRST = 0.5
 #: A dipole's least variance along an axis, over the noise's along the same field pattern.
 LEAST_SNR = 2.0
-#: On top of that, its field has at least this share of the background's power.
-LEAST_SHARE = 1.0
-#: Dipoles are fitted to at most this many modes; the others inform on the noise alone.
-MOST_MODES = 128
+#: It also has at least this share of the power of the whole response.
+LEAST_SHARE = 1e-3
+#: Dipoles are fitted to at least this many modes; the others inform on the noise alone.
+FEWEST_MODES = 128
 #: The prior on the temporal covariance is worth this many more modes.
 PRIOR_MODES = 10
 #: The gain is not trusted beyond this relative error, even in data without noise.
@@ -40,6 +43,11 @@ class Problem(NamedTuple):
     prior: Prior
     levels: Array  # the values of β
     noise: Noise | None  # None for known noise
+
+    @property
+    def off_grid(self) -> bool:
+        """Whether dipoles can lie between the source points."""
+        return self.prior.off_grid > 0
 
 
 def _scaled_precision(sources: Sources, variance: Array | float) -> tuple[Array, Array]:
@@ -74,9 +82,30 @@ def _known_noise(
     )
 
 
+def level_prior(n_levels: int, first: float) -> Array:
+    """Return the log of a distribution with the chance `first` at level 0 and the rest even."""
+    chance = np.r_[first, np.full(n_levels - 1, (1 - first) / max(n_levels - 1, 1))]
+    return np.log(chance / chance.sum())
+
+
+def _response_snr(noise: Noise) -> float:
+    """Return the response's power per component, in units of the noise in one mode."""
+    power = noise.components**2
+    floor = power[3 * len(power) // 4 :].mean(axis=0) + GAIN_ACCURACY**2 * power.mean(axis=0)
+    return max(float((power.sum(axis=0) / floor).mean()) - len(power), 0.0)
+
+
+def count_fitted_modes(noise: Noise) -> int:
+    """Return the number of modes beyond which the dipoles' field is lost in the noise."""
+    power = (noise.components**2).sum(axis=1)
+    floor = power[3 * len(power) // 4 :].mean()
+    trace = noise.loudness * (power.mean() - floor) / noise.loudness.mean()
+    return min(max(FEWEST_MODES, pad(int((trace > 0.1 * floor).sum()))), len(power))
+
+
 def temporal_prior(components: Array, n_fitted: int) -> tuple[Array, int]:
     """Return the scale and the degrees of freedom of the temporal covariance's inverse Wishart."""
-    rest, quiet = components[n_fitted:], components[len(components) // 2 :]
+    rest, quiet = components[n_fitted:], components[3 * len(components) // 4 :]
     scale = rest.T @ rest + PRIOR_MODES * np.diag((quiet**2).mean(axis=0))
     scale += GAIN_ACCURACY**2 * components.T @ components
     return scale, max(len(rest) + PRIOR_MODES, components.shape[1])
@@ -86,7 +115,7 @@ def _unknown_noise(
     sources: Sources, noise: Noise, levels: Array, variance: Array | float, threads: Threads
 ) -> Likelihood:
     """Return the matrix-t likelihood of the leading components at each background level."""
-    n_fitted, n_columns = min(len(noise.rotation), MOST_MODES), noise.components.shape[1]
+    n_fitted, n_columns = count_fitted_modes(noise), noise.components.shape[1]
     prior_scale, prior_dof = temporal_prior(noise.components, n_fitted)
     dof = prior_dof + n_fitted
     scale = isolated((len(levels), pad(n_fitted)))
@@ -95,6 +124,8 @@ def _unknown_noise(
     constant = np.full(len(levels), 0.5 * prior_dof * np.linalg.slogdet(prior_scale)[1])
     constant += multigammaln(dof / 2, n_columns) - multigammaln(prior_dof / 2, n_columns)
     constant -= 0.5 * n_fitted * n_columns * np.log(np.pi)
+    constant += level_prior(len(levels), NO_BACKGROUND)
+    constant -= level_prior(len(levels), NO_BACKGROUND_AT_FIRST)
     for level, weights in enumerate(scale[:, :n_fitted]):
         white = noise.components[:n_fitted] * weights[:, None]
         root = np.linalg.cholesky(prior_scale + white.T @ white)
@@ -135,36 +166,43 @@ def _make_prior(sources: Sources, options: Options, n_levels: int) -> Prior:
             "subgrid=True needs a free-orientation forward solution with at least 19 points at "
             "most 16 mm apart. Use subgrid='auto'."
         )
-    chance = np.full(n_levels, (1 - NO_BACKGROUND) / max(n_levels - 1, 1))
-    chance[0] = NO_BACKGROUND
     return make_prior(
         log_count,
         space.weights,
-        np.log(chance / chance.sum()),
+        level_prior(n_levels, NO_BACKGROUND_AT_FIRST),
         off_grid=OFF_GRID if options.wants_subgrid and len(space.grid.stencil) else 0.0,
         strength_rate=STRENGTH_RATE if options.moment_std == "auto" else 0.0,
     )
 
 
 def make_problem(
-    sources: Sources, data: Array, unit: float, options: Options, threads: Threads
+    sources: Sources,
+    data: Array,
+    noise: Noise | None,
+    unit: float,
+    options: Options,
+    threads: Threads,
 ) -> Problem:
     """Pose the problem for data whose whitened noise should have a variance of 1.
 
     A moment that explains these data is worth `unit` A·m.
     """
-    noise = infer_noise(sources, data) if options.noise_model == "auto" else None
     levels = _background_levels(sources.space.positions) if noise else LEVELS[:1]
     prior = _make_prior(sources, options, len(levels))
+    n_orient, n_modes = sources.gain.shape[1], len(sources.whitener)
+    variance: Array | float
     if options.moment_std == "auto":
-        variance = LEAST_SNR / sources.power
+        least = LEAST_SNR + (LEAST_SHARE * _response_snr(noise) / n_orient if noise else 0.0)
+        variance = least / sources.power
     else:
         variance = (options.moment_std / unit) ** 2 / (noise.variance if noise else 1.0)
     if noise is None:
         return Problem(_known_noise(sources, data, variance, threads), prior, levels, None)
     likelihood = _unknown_noise(sources, noise, levels, variance, threads)
     if options.moment_std == "auto":
-        n_orient, n_modes = sources.gain.shape[1], len(sources.whitener)
-        boost = np.log1p(LEAST_SHARE * levels * n_modes / (n_orient * LEAST_SNR))
+        # Background activity is itself made of dipoles. Once it outweighs the sensors' noise, a
+        # dipole has to be as strong as all of it together to count as a source.
+        extra = n_modes * levels**2 / (1 + levels)
+        boost = np.log1p(extra / (n_orient * least))
         likelihood = likelihood._replace(boost=boost)
     return Problem(likelihood, prior, levels, noise)

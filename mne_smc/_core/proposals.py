@@ -20,6 +20,8 @@ SPLIT_SPREAD = 3.0
 #: The dipoles in doubt are the faint ones, so this share of births draws the log strength at a
 #: higher rate than the prior's.
 FAINT_SHARE, FAINT_RATE = 0.6, 1.0
+#: The chance of proposing no background, and the geometric decay of the levels proposed from it.
+SWITCH_OFF, LEVEL_RATE = 0.4, 0.2
 
 
 class Guide(NamedTuple):
@@ -101,7 +103,9 @@ def death(prior: Prior, guide: Guide, stack: Stack) -> float:
 
 
 @inlined
-def _split_ratio(prior: Prior, grid: Grid, family: Array, strength: float, n_after: int) -> float:
+def _split_ratio(
+    prior: Prior, grid: Grid, family: tuple[int, ...], strength: float, n_after: int
+) -> float:
     """Return the log ratio of splitting a parent into two children; `family` is their points."""
     parent, first, second = family
     forward = _hop_chance(grid, parent, first) * _hop_chance(grid, parent, second)
@@ -204,3 +208,19 @@ def toggle(prior: Prior, stack: Stack, step: float, stream: Array) -> float:
     if reach > step:
         return -np.inf
     return float(leaving if reach == 0.0 else -leaving)
+
+
+@inlined
+def shift_level(level: int, stream: Array) -> tuple[int, float]:
+    """Return another background level and the log proposal ratio.
+
+    Level 0, no background, is one step from every other: the posterior often has a mode there
+    and one well above it.
+    """
+    if level and uniform(stream) >= SWITCH_OFF:
+        step = 1 + int(-1.5 * np.log(uniform(stream)))
+        other = level + step if uniform(stream) < 0.5 else level - step
+        return other, 0.0 if other > 0 else -np.inf
+    active = level if level else 1 + int(-np.log(uniform(stream)) / LEVEL_RATE)
+    on = np.log((1.0 - np.exp(-LEVEL_RATE)) / SWITCH_OFF) - LEVEL_RATE * (active - 1)
+    return (0, on) if level else (active, -on)

@@ -47,7 +47,8 @@ def count_threads(n_jobs: int | None) -> int:
         n_jobs = -1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a non-zero integer (-1 for all cores), got {n_jobs!r}.")
-    return int(n_jobs) if n_jobs > 0 else max(_count_cores() + 1 + int(n_jobs), 1)
+    wanted = int(n_jobs) if n_jobs > 0 else _count_cores() + 1 + int(n_jobs)
+    return max(min(wanted, 4 * _count_cores()), 1)
 
 
 _count_cores = cache(joblib.cpu_count)

@@ -1,0 +1,94 @@
+"""The dipole sampler for plain arrays."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .common import Array, Seed, make_rng
+from .fit import fit
+from .grid import make_grid
+from .options import Options, check_finite
+from .posterior import Posterior
+from .prior import check_weights
+from .sources import Sources, Space, make_sources
+from .threads import Threads
+
+
+def prepare_arrays(
+    gain: ArrayLike,
+    data: ArrayLike,
+    positions: ArrayLike,
+    location_prior: ArrayLike | None,
+    options: Options,
+    threads: Threads,
+) -> tuple[Sources, Array]:
+    """Check whitened arrays; return the sources, and the data as (n_channels, n_times)."""
+    matrix, points = check_finite("gain", gain), check_finite("positions", positions)
+    values = check_finite("data", data)
+    if points.ndim != 2 or points.shape[1] != 3 or not len(points):
+        raise ValueError(f"positions must have shape (n_sources, 3), got {points.shape}.")
+    if matrix.ndim != 2 or matrix.shape[1] not in (len(points), 3 * len(points)):
+        raise ValueError(
+            f"gain must have one or three columns for each of the {len(points)} positions, got "
+            f"shape {matrix.shape}."
+        )
+    if values.ndim not in (1, 2) or len(values) != len(matrix) or not values.size:
+        raise ValueError(
+            f"data must have a row for each of the gain's {len(matrix)} channels, got shape "
+            f"{values.shape}."
+        )
+    values = values.reshape(len(matrix), -1)
+    options.check_memory(matrix.size, len(points), values.shape[1])
+    n_orient = matrix.shape[1] // len(points)
+    space = Space(
+        points,
+        make_grid(points, interpolate=n_orient == 3 and options.wants_subgrid),
+        check_weights(location_prior, len(points)),
+        np.tile(np.eye(n_orient), (len(points), 1, 1)),
+    )
+    by_source = matrix.T.reshape(len(points), n_orient, len(matrix))
+    return make_sources(space, by_source, np.eye(len(matrix)), threads), values
+
+
+def fit_arrays(
+    gain: ArrayLike,
+    data: ArrayLike,
+    positions: ArrayLike,
+    *,
+    location_prior: ArrayLike | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> Posterior:
+    """Fit dipoles to whitened arrays, with no MNE object.
+
+    Parameters
+    ----------
+    gain : array-like, shape (n_channels, n_sources) or (n_channels, 3 * n_sources)
+        The whitened lead field; with three columns per source, these are adjacent.
+    data : array-like, shape (n_channels,) or (n_channels, n_times)
+        The whitened data, whose noise has a variance of 1.
+    positions : array-like, shape (n_sources, 3)
+        The source points, in m.
+    location_prior : array-like, shape (n_sources,) | None
+        A non-negative weight for each point.
+    rng, n_jobs
+        As in :func:`apply_smc`.
+    **options
+        ``moment_std``, ``noise_model``, ``poisson_mean``, ``max_dipoles``, ``n_dipoles``,
+        ``subgrid`` and ``n_particles``, as in :func:`apply_smc`.
+
+    Returns
+    -------
+    posterior : Posterior
+        The particles and the estimates.
+    """
+    checked, generator = Options.from_keywords(options), make_rng(rng)
+    with Threads(n_jobs) as threads:
+        sources, values = prepare_arrays(gain, data, positions, location_prior, checked, threads)
+        posterior = fit(sources, values, 1.0, checked, generator, threads)
+    for message in posterior.warnings:
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return posterior

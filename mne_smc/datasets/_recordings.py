@@ -1,0 +1,88 @@
+"""The public recordings, ready to fit."""
+
+import mne
+from mne.utils import verbose
+
+from ._fetch import fetch
+from ._template import SubjectsDir, template_source_space
+
+Inputs = tuple[mne.Evoked, mne.Forward, mne.Covariance]
+
+
+@verbose
+def load_audiovisual(
+    condition: str = "Right Auditory",
+    *,
+    eeg: bool = False,
+    spacing: float = 6.0,
+    verbose: bool | str | int | None = None,
+) -> Inputs:
+    """Load an average of MNE's sample subject, with a forward solution on a volume grid.
+
+    The averages have only 3 to 6 trials. They are low-passed at 40 Hz, like the data behind the
+    covariance. The recording is by the Martinos Center, and is shared by the MNE developers.
+
+    Parameters
+    ----------
+    condition : str
+        "Left Auditory", "Right Auditory", "Left visual" or "Right visual".
+    eeg : bool
+        Whether to add the 60 EEG channels to the 306 MEG ones, with a three-layer head model.
+    spacing : float
+        The grid's spacing in mm.
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    evoked, forward, noise_cov
+        The arguments of :func:`mne_smc.apply_smc`.
+    """
+    folder = fetch("audiovisual") / "sample"
+    noise_cov = mne.read_cov(folder / "sample_audvis-cov.fif")
+    evoked = mne.read_evokeds(folder / "test-ave.fif.gz", condition)
+    evoked.info["bads"] = list(noise_cov["bads"])
+    evoked.pick(["meg", "eeg"] if eeg else "meg", exclude=())
+    evoked.filter(None, 40).apply_baseline((None, 0))
+    layers = "320-320-320" if eeg else "1280"
+    bem = mne.make_bem_solution(mne.read_bem_surfaces(folder / f"sample-{layers}-bem.fif"))
+    src = mne.setup_volume_source_space(pos=spacing, bem=bem, mindist=5.0)
+    trans = folder / "sample_audvis_trunc-trans.fif"
+    return evoked, mne.make_forward_solution(evoked.info, trans, src, bem), noise_cov
+
+
+@verbose
+def load_somatosensory(
+    subjects_dir: SubjectsDir | None = None, *, verbose: bool | str | int | None = None
+) -> Inputs:
+    """Load a CTF average of a somatosensory response, shared by François Tadel (Brainstorm).
+
+    It has no MRI, so the head is a sphere. The covariance is the diagonal of the baseline's.
+
+    Parameters
+    ----------
+    subjects_dir : path-like | None
+        A folder from :func:`make_template_subject`, to put the sources on the template's cortex.
+        By default they fill a 6 mm grid.
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    evoked, forward, noise_cov
+        The arguments of :func:`mne_smc.apply_smc`.
+    """
+    raw = mne.io.read_raw_ctf(fetch("somatosensory") / "somMDYO-18av.ds", clean_names=True)
+    # The file holds two trials of 313 samples, 62 before the stimulus; the first is the average.
+    average, tmin = raw.get_data(stop=313), -62 / raw.info["sfreq"]
+    evoked = mne.EvokedArray(average, raw.info, tmin, "Somatosensory", baseline=(None, 0))
+    picks = mne.pick_types(evoked.info, meg=True, ref_meg=False)
+    names = [evoked.ch_names[pick] for pick in picks]
+    noise_cov = mne.Covariance(evoked.data[picks, :62].var(axis=1), names, [], [], 61)
+    if subjects_dir is None:
+        trans = None
+        src = mne.setup_volume_source_space(pos=6.0, sphere=(0, 0.005, 0.06, 0.07), mindist=0)
+    else:
+        trans, src = "fsaverage", template_source_space(subjects_dir, "ico4")
+    sphere = mne.make_sphere_model((0, 0, 0.05), None)
+    return evoked, mne.make_forward_solution(evoked.info, trans, src, sphere), noise_cov

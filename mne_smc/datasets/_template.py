@@ -1,0 +1,173 @@
+"""A template head from the files that MNE and nilearn carry, and a recording simulated on it."""
+
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+import mne
+import nibabel
+import numpy as np
+import pooch
+from mne.utils import verbose
+from scipy.signal import lfilter
+
+from .._core.common import Array, Seed, make_rng
+from .._files import replacing
+
+SubjectsDir: TypeAlias = str | os.PathLike[str]
+
+SUBJECT = "fsaverage5"
+SFREQ = 500.0
+#: The sphere that stands for the head, and the head's place in the helmet (m).
+HEAD_CENTRE, HELMET_OFFSET = (0.0, 0.01, 0.045), (0.0, 0.012, 0.05)
+#: Near the auditory cortices and the left hand area: position (m), peak (s), amplitude (A·m).
+SOURCES = (
+    ((-0.050, 0.005, 0.055), 0.09, 50e-9),
+    ((0.052, 0.010, 0.055), 0.10, 40e-9),
+    ((-0.040, 0.005, 0.100), 0.16, 30e-9),
+)
+
+
+def make_template_subject(subjects_dir: SubjectsDir | None = None) -> Path:
+    """Write nilearn's copy of FreeSurfer's fsaverage5 cortex as a subject, with no download.
+
+    Parameters
+    ----------
+    subjects_dir : path-like | None
+        The folder to put ``fsaverage5`` in; by default the user's cache. Files that are already
+        there are kept.
+
+    Returns
+    -------
+    subjects_dir : pathlib.Path
+        That folder.
+    """
+    from nilearn.datasets import fetch_surf_fsaverage
+
+    root = Path(subjects_dir or pooch.os_cache("mne-smc") / "subjects").expanduser()
+    folder = root / SUBJECT / "surf"
+    folder.mkdir(parents=True, exist_ok=True)
+    carried = fetch_surf_fsaverage(SUBJECT)
+    for hemi, side in (("lh", "left"), ("rh", "right")):
+        for name in ("white", "pial", "inflated", "sphere", "curv"):
+            if (folder / f"{hemi}.{name}").exists():
+                continue
+            content = nibabel.load(carried[f"{name.replace('inflated', 'infl')}_{side}"]).agg_data()
+            with replacing(folder / f"{hemi}.{name}", (name,), overwrite=True) as temporary:
+                if name == "curv":
+                    nibabel.freesurfer.write_morph_data(temporary, content)
+                else:
+                    nibabel.freesurfer.write_geometry(temporary, *content, create_stamp="mne-smc")
+    return root
+
+
+def template_source_space(subjects_dir: SubjectsDir | None, spacing: str) -> mne.SourceSpaces:
+    """Return a surface source space on the template."""
+    root = make_template_subject(subjects_dir)
+    return mne.setup_source_space(SUBJECT, spacing, subjects_dir=root, add_dist=False)
+
+
+def _template_info() -> mne.Info:
+    canonical = mne.channels.read_meg_canonical_info("neuromag")
+    info = mne.create_info(canonical.ch_names, SFREQ, canonical.get_channel_types())
+    for ours, theirs in zip(info["chs"], canonical["chs"], strict=True):
+        ours.update(loc=theirs["loc"].copy(), coil_type=theirs["coil_type"])
+    info["dev_head_t"] = mne.transforms.Transform(
+        "meg", "head", mne.transforms.translation(*HELMET_OFFSET)
+    )
+    return info
+
+
+@verbose
+def make_template_forward(
+    subjects_dir: SubjectsDir | None = None,
+    *,
+    spacing: str | float = "ico4",
+    verbose: bool | str | int | None = None,
+) -> tuple[mne.Info, mne.Forward]:
+    """Put the template head in a 306-channel Neuromag helmet, with a spherical conductor.
+
+    Parameters
+    ----------
+    subjects_dir : path-like | None
+        As in :func:`make_template_subject`.
+    spacing : str | float
+        A spacing on the cortex, such as ``"ico4"`` (5,124 points), or that of a volume grid in mm.
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    info : mne.Info
+        The sensors, sampled at 500 Hz.
+    forward : mne.Forward
+        The forward solution, with free orientations.
+    """
+    if isinstance(spacing, str):
+        src = template_source_space(subjects_dir, spacing)
+    else:
+        src = mne.setup_volume_source_space(pos=spacing, sphere=(0, -0.02, 0.012, 0.072), mindist=0)
+        src[0]["subject_his_id"] = SUBJECT
+    info, sphere = _template_info(), mne.make_sphere_model(HEAD_CENTRE, None)
+    return info, mne.make_forward_solution(info, "fsaverage", src, sphere)
+
+
+def _noise(info: mne.Info, gain: Array, n_times: int, rng: np.random.Generator) -> Array:
+    """Return a trial's noise: sensor noise and that of many small sources, low-passed at 40 Hz."""
+    sensors = np.sqrt(mne.make_ad_hoc_cov(info, {"grad": 2e-12, "mag": 6e-14}).data)
+    series = rng.normal(size=(len(gain) + gain.shape[1], n_times + 400))
+    series = lfilter([1], [1, -0.7], series)
+    series = mne.filter.filter_data(series, SFREQ, None, 40)[:, 200:-200]
+    series /= series.std()
+    return sensors[:, None] * series[: len(gain)] + 3e-9 * gain @ series[len(gain) :]
+
+
+@verbose
+def simulate_evoked(
+    subjects_dir: SubjectsDir | None = None,
+    *,
+    spacing: str | float = "ico4",
+    nave: int = 60,
+    rng: Seed = 0,
+    verbose: bool | str | int | None = None,
+) -> tuple[mne.Evoked, mne.Forward, mne.Covariance, list[mne.Dipole]]:
+    """Simulate three dipoles on the template head, in noise that is correlated in space and time.
+
+    Two are nearly synchronous, in the auditory cortices, and one follows in the left hand area.
+
+    Parameters
+    ----------
+    subjects_dir, spacing
+        As in :func:`make_template_forward`.
+    nave : int
+        The number of averaged trials; fewer make it harder.
+    rng : int | numpy.random.Generator | None
+        The seed of the noise.
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    evoked, forward, noise_cov
+        The arguments of :func:`mne_smc.apply_smc`. The covariance is an estimate.
+    truth : list of mne.Dipole
+        The simulated dipoles.
+    """
+    generator = make_rng(rng)
+    info, forward = make_template_forward(subjects_dir, spacing=spacing)
+    gain, times = forward["sol"]["data"].astype(float), np.arange(-50, 126) / SFREQ
+    data, truth = np.zeros((len(gain), len(times))), []
+    for target, peak, size in SOURCES:
+        point = np.linalg.norm(forward["source_rr"] - target, axis=1).argmin()
+        position = forward["source_rr"][point]
+        ori = np.cross(position - HEAD_CENTRE, (0, 1, 0.3))  # Tangential, or MEG would miss it.
+        ori /= np.linalg.norm(ori)
+        course = size * np.exp(-0.5 * ((times - peak) / 0.015) ** 2)
+        data += np.outer(gain[:, 3 * point : 3 * point + 3] @ ori, course)
+        repeated = np.tile(position, (len(times), 1)), course, np.tile(ori, (len(times), 1))
+        truth.append(mne.Dipole(times, *repeated, np.full(len(times), np.nan)))
+    background = gain[:, generator.integers(gain.shape[1], size=300)]
+    data += _noise(info, background, len(times), generator) / np.sqrt(nave)
+    rest = _noise(info, background, 30_000, generator)
+    noise_cov = mne.Covariance(np.cov(rest), info.ch_names, [], [], rest.shape[1] - 1)
+    return mne.EvokedArray(data, info, times[0], "Simulation", nave), forward, noise_cov, truth

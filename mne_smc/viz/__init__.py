@@ -1,0 +1,19 @@
+"""Pictures of a result. A dipole has the same colour in all of them."""
+
+from ._compare import plot_comparison
+from ._cortex import plot_cortex
+from ._curves import plot_count, plot_fields, plot_history, plot_time_courses
+from ._report import add_to_report
+from ._volume import plot_locations, plot_mri
+
+__all__ = [
+    "add_to_report",
+    "plot_comparison",
+    "plot_cortex",
+    "plot_count",
+    "plot_fields",
+    "plot_history",
+    "plot_locations",
+    "plot_mri",
+    "plot_time_courses",
+]

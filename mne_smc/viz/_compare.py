@@ -1,0 +1,181 @@
+"""The posterior beside dSPM and sLORETA."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from mne.minimum_norm import apply_inverse, make_inverse_operator
+
+from .._anatomy import HEMIS, SubjectsDir
+from .._channels import check_type
+from .._core.common import Array
+from .._layout import is_fixed
+from .._result import SMCResult
+from . import _surface as surface
+from ._cortex import (
+    LABEL,
+    Backend,
+    add_colorbar,
+    draw_row,
+    find_cortex,
+    panel_name,
+    posterior_overlay,
+)
+from ._style import HEAT, add_dipole_legend, check_result, finish, make_axes
+from ._volume import PROJECTIONS, draw_dipoles, draw_outline
+
+
+def _distributed_maps(
+    result: SMCResult, evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance
+) -> tuple[dict[str, Array], float]:
+    """Return MNE's maps at the time in the window when dSPM peaks, and that time."""
+    with mne.use_log_level("error"):
+        window = evoked.copy().pick(result._info.ch_names).crop(*result.times[[0, -1]])
+        if "eeg" in window:
+            window.set_eeg_reference(projection=True)
+        fixed = {"fixed": True, "depth": None} if is_fixed(forward) else {}
+        forward = mne.pick_channels_forward(forward, window.ch_names, ordered=False)
+        rank = result.options["rank"]
+        inverse = make_inverse_operator(window.info, forward, noise_cov, rank=rank, **fixed)
+        maps = {
+            name: np.abs(apply_inverse(window, inverse, method=name).data)
+            for name in ("dSPM", "sLORETA")
+        }
+    peak = maps["dSPM"].max(axis=0).argmax()
+    return {name: values[:, peak] for name, values in maps.items()}, float(window.times[peak])
+
+
+def _peak_table(result: SMCResult, maps: dict[str, Array], time: float) -> pd.DataFrame:
+    layout, found = result._layout, result._found.positions
+    peaks = []
+    for dipole, point, row in zip(
+        result.dipoles, result.source_indices, result.location_probability, strict=True
+    ):
+        peaks.append(
+            (
+                "SMC",
+                point,
+                dipole.pos[0],
+                dipole.times[np.abs(dipole.amplitude).argmax()],
+                row[point],
+            )
+        )
+    for name, values in maps.items():
+        peaks.append((name, values.argmax(), layout.positions[values.argmax()], time, values.max()))
+    rows = []
+    for method, point, position, when, value in peaks:
+        hemi = HEMIS[layout.parts[point]] if layout.on_cortex[point] else None
+        gap = np.linalg.norm(found - position, axis=1).min() if len(found) else np.nan
+        rows.append((method, *1e3 * position, hemi, layout.vertices[point], when, value, 1e3 * gap))
+    columns = ["method", "head_x_mm", "head_y_mm", "head_z_mm", "hemi", "vertex", "peak_time_s"]
+    return pd.DataFrame(rows, columns=[*columns, "value", "to_nearest_dipole_mm"])
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    return 0.5 * values.max(), values.max()
+
+
+def _on_cortex(
+    result: SMCResult, maps: dict[str, Array], folder: Path, backend: Backend
+) -> tuple[Figure, Any]:
+    layout, cortex = result._layout, surface.read_cortex(folder)
+    vertices = layout.split(layout.vertices)
+    overlays = {LABEL: posterior_overlay(result, cortex)}
+    spots = [marker[:2] for marker in overlays[LABEL].markers]
+    for name, values in maps.items():
+        halves = [
+            surface.interpolate(cortex[s], vertices[s], layout.split(values)[s]) for s in (0, 1)
+        ]
+        overlays[name] = surface.Overlay(halves, _limits(values), [])
+        peak = (values * layout.on_cortex).argmax()
+        spots.append((int(layout.parts[peak]), int(layout.vertices[peak])))
+    panels, with_brain = surface.best_panels(cortex, spots), surface.use_brain(backend)
+    figure, axes = make_axes(len(panels), 3, (10.5, 1.3 + 2.3 * len(panels)))
+    for column, (label, overlay) in zip(axes.T, overlays.items(), strict=True):
+        draw_row(column, (folder, cortex), overlay, panels, with_brain)
+        add_colorbar(column, overlay.limits, label, below=True)
+    for ax, panel in zip(axes[:, 0], panels, strict=True):
+        ax.text(
+            -0.03,
+            0.5,
+            panel_name(panel),
+            rotation=90,
+            ha="right",
+            va="center",
+            transform=ax.transAxes,
+        )
+    return figure, axes[0]
+
+
+def _in_outline(result: SMCResult, maps: dict[str, Array]) -> tuple[Figure, Any]:
+    figure, axes = make_axes(len(PROJECTIONS), 3, (9, 9))
+    for row, (name, plane) in zip(axes, PROJECTIONS.items(), strict=True):
+        points = 1e3 * result._layout.positions[:, plane]
+        draw_dipoles(row[0], result, plane, 0.95)
+        row[0].set_ylabel(f"{name} (mm)")
+        for ax, values in zip(row[1:], maps.values(), strict=True):
+            low, high = _limits(values)
+            shown = np.argsort(values)[np.count_nonzero(values < low) :]
+            draw_outline(ax, points)
+            ax.scatter(
+                *points[shown].T, c=values[shown], s=45, lw=0, cmap=HEAT, vmin=low, vmax=high
+            )
+    for column, (name, values) in zip(axes.T[1:], maps.items(), strict=True):
+        add_colorbar(column, _limits(values), name, below=True)
+    return figure, axes[0]
+
+
+def plot_comparison(
+    result: SMCResult,
+    evoked: mne.Evoked,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance,
+    *,
+    subject: str | None = None,
+    subjects_dir: SubjectsDir = None,
+    backend: Backend = "auto",
+    show: bool = True,
+) -> tuple[Figure, pd.DataFrame]:
+    """Put the posterior beside dSPM and sLORETA, computed by MNE from the same inputs.
+
+    These use MNE's defaults and are shown above half their peak, at the time when dSPM peaks in
+    the window. All are drawn on the inflated cortex if there is one, and else in outline.
+
+    Parameters
+    ----------
+    result : SMCResult
+        The fit.
+    evoked, forward, noise_cov
+        The inputs of that fit.
+    subject, subjects_dir, backend, show
+        As in :func:`plot_cortex`.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure, with a column per method.
+    peaks : pandas.DataFrame
+        A row for each dipole (its value is its point's probability) and for each map's peak,
+        with the distance to the nearest dipole.
+    """
+    check_result(result)
+    check_type("evoked", evoked, mne.Evoked, "an mne.Evoked")
+    check_type("forward", forward, mne.Forward, "an mne.Forward")
+    check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
+    if result.freqs is not None or forward["nsource"] != len(result._layout.vertices):
+        raise ValueError("Pass a fit in the time domain, and the forward solution that it used.")
+    folder = find_cortex(result, subject, subjects_dir)
+    maps, time = _distributed_maps(result, evoked, forward, noise_cov)
+    figure, top = _on_cortex(result, maps, folder, backend) if folder else _in_outline(result, maps)
+    first, last = 1e3 * result.times[[0, -1]]
+    titles = [
+        f"SMC, {first:.0f} to {last:.0f} ms",
+        *(f"{name}, {1e3 * time:.0f} ms" for name in maps),
+    ]
+    for ax, title in zip(top, titles, strict=True):
+        ax.set_title(title)
+    add_dipole_legend(figure, result.n_dipoles)
+    return finish(figure, show), _peak_table(result, maps, time)

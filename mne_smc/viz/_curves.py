@@ -1,0 +1,196 @@
+"""Pictures that need no anatomy: time courses, the count, the fields and the tempering."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.stats import norm
+
+from .._result import SMCResult
+from ._style import check_result, dipole_color, finish, make_axes
+
+_UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
+
+
+def _abscissa(result: SMCResult) -> tuple[Any, str]:
+    if result.freqs is None:
+        return 1e3 * result.times, "Time (ms)"
+    return np.arange(len(result.times)), "Fourier coefficient"
+
+
+def _draw_spectra(ax: Any, result: SMCResult) -> None:
+    power = (np.abs(result.get_fourier_moments()) ** 2).sum(axis=1).mean(axis=1)
+    for k, spectrum in enumerate(1e9 * np.sqrt(power)):
+        ax.plot(result.freqs, spectrum, "o-", color=dipole_color(k), label=f"Dipole {k + 1}")
+    ax.set(xlabel="Frequency (Hz)", ylabel="RMS amplitude over epochs (nAm)", ylim=(0, None))
+
+
+def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = True) -> Figure:
+    """Plot each dipole's amplitude with a credible band, given the positions.
+
+    For a fit by :func:`mne_smc.apply_smc_band`, plot the amplitude by frequency.
+
+    Parameters
+    ----------
+    result : SMCResult
+        The fit.
+    level : float
+        The probability that the band holds at each time.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    check_result(result)
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1 (0.95, say), got {level!r}.")
+    figure, ((ax,),) = make_axes(1, 1, (6.4, 3.4))
+    if result.freqs is not None:
+        _draw_spectra(ax, result)
+    else:
+        times, margins = 1e3 * result.times, 1e9 * norm.ppf(0.5 + level / 2) * result.amplitude_std
+        for k, (dipole, margin) in enumerate(zip(result.dipoles, margins, strict=True)):
+            mean, style = 1e9 * dipole.amplitude, {"color": dipole_color(k), "label": dipole.name}
+            if len(times) == 1:
+                ax.errorbar(times, mean, margin, fmt="o", capsize=4, **style)
+                continue
+            low = mean - margin if result._layout.normals is not None else (mean - margin).clip(0)
+            ax.fill_between(times, low, mean + margin, color=dipole_color(k), alpha=0.2, lw=0)
+            ax.plot(times, mean, **style)
+            ax.margins(x=0)
+        ax.set(xlabel="Time (ms)", ylabel=f"Amplitude (nAm), {100 * level:g}% band")
+    if result.n_dipoles:
+        figure.legend(loc="outside right upper", frameon=False)
+    else:
+        ax.text(0.5, 0.5, "No dipole found", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+    return finish(figure, show)
+
+
+def plot_count(result: SMCResult, *, show: bool = True) -> Figure:
+    """Plot the posterior of the number of dipoles.
+
+    Parameters
+    ----------
+    result : SMCResult
+        The fit.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    check_result(result)
+    chances = result.n_dipoles_probability
+    chances = chances[: max(np.flatnonzero(chances).max() + 2, 5)]
+    figure, ((ax,),) = make_axes(1, 1, (4.4, 3))
+    counts = np.arange(len(chances))
+    bars = ax.bar(counts, chances, color=np.where(counts == result.n_dipoles, "#333333", "#bbbbbb"))
+    ax.bar_label(bars, [f"{chance:.2f}" if chance >= 0.005 else "" for chance in chances])
+    ax.set(
+        xlabel="Number of dipoles", ylabel="Posterior probability", ylim=(0, 1.08), xticks=counts
+    )
+    return finish(figure, show)
+
+
+def plot_fields(result: SMCResult, *, show: bool = True) -> Figure:
+    """Plot the measured, fitted and residual fields, on one scale per sensor type.
+
+    Each has its waveforms and, where the sensors have positions, its map at the fit's peak.
+
+    Parameters
+    ----------
+    result : SMCResult
+        The fit.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    check_result(result)
+    info, fitted, residual = result.fitted.info, result.fitted.data, result.residual.data
+    fields = {"Measured": fitted + residual, "Fitted": fitted, "Residual": residual}
+    types = np.array(info.get_channel_types())
+    kinds, (x, x_label) = list(dict.fromkeys(types)), _abscissa(result)
+    peak = int(np.linalg.norm(result.moments, axis=(0, 1)).argmax())
+    size = (11, 0.7 + 1.9 * len(kinds))
+    figure, axes = make_axes(len(kinds), 6, size, width_ratios=[2, 1] * 3)
+    for row, kind in zip(axes, kinds, strict=True):
+        picks, (scale, unit) = np.flatnonzero(types == kind), _UNITS.get(kind, (1e6, "µV"))
+        limit = 1.05 * scale * max(np.abs(field[picks]).max() for field in fields.values()) or 1.0
+        sensors = mne.pick_info(info, picks)
+        for curves, disc, (name, field) in zip(row[::2], row[1::2], fields.items(), strict=True):
+            values = scale * field[picks]
+            curves.plot(x, values.T, color="k", lw=0.4, alpha=0.5, marker="." * (len(x) == 1))
+            curves.axvline(x[peak], color="#d55e00", lw=0.8)
+            curves.set(ylim=(-limit, limit), title=name if kind == kinds[0] else "")
+            curves.set_xlabel(x_label if kind == kinds[-1] else "")
+            curves.margins(x=0)
+            _draw_map(
+                disc,
+                values[:, peak],
+                sensors,
+                scale * np.abs(fields["Measured"][picks, peak]).max(),
+            )
+        row[0].set_ylabel(f"{kind} ({unit})")
+    return finish(figure, show)
+
+
+def _draw_map(ax: Any, values: Any, info: mne.Info, limit: float) -> None:
+    """Draw a topography, or leave the axes blank if the sensors allow none."""
+    ax.set_axis_off()
+    places = np.array([ch["loc"][:3] for ch in info["chs"]])
+    if len(places) < 4 or not np.isfinite(places).all() or not places.any():
+        return
+    # Pairs of gradiometers are shown by their magnitude.
+    lower = 0 if info.get_channel_types()[0] == "grad" else -limit
+    try:
+        with mne.use_log_level("error"):
+            style = {"vlim": (lower, limit), "contours": 0, "sensors": False, "show": False}
+            mne.viz.plot_topomap(values, info, axes=ax, cmap="RdBu_r" if lower else "Reds", **style)
+    except (ValueError, RuntimeError):  # MNE refuses sensors that overlap or are unpaired.
+        ax.clear()
+        ax.set_axis_off()
+
+
+def plot_history(result: SMCResult, *, show: bool = True) -> Figure:
+    """Plot the tempering: the exponent, the effective sample size and the log evidence.
+
+    Parameters
+    ----------
+    result : SMCResult
+        The fit.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    check_result(result)
+    history, n_particles = result.history, len(result.particles.weights)
+    steps, resampled = np.arange(1, len(history.ess) + 1), history.resampled
+    figure, ((left, middle, right),) = make_axes(1, 3, (10, 2.8))
+    left.semilogy(steps, history.exponent, ".-", color="#333333")
+    middle.plot(steps, history.ess, ".-", color="#333333")
+    middle.plot(steps[resampled], history.ess[resampled], "o", color="#d55e00", label="resampled")
+    middle.axhline(n_particles / 2, color="#999999", ls=":")
+    middle.set_ylim(0, 1.05 * n_particles)
+    middle.legend(loc="lower left", frameon=False)
+    right.plot(steps, history.log_evidence, ".-", color="#333333")
+    labels = "Exponent of the likelihood", "Effective sample size", "Log evidence"
+    for ax, label in zip((left, middle, right), labels, strict=True):
+        ax.set(xlabel="Iteration", ylabel=label)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return finish(figure, show)
