@@ -30,8 +30,8 @@ from ._volume import PROJECTIONS, draw_dipoles, draw_outline
 
 def _distributed_maps(
     result: SMCResult, evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance
-) -> tuple[dict[str, Array], float]:
-    """Return MNE's maps at the time in the window when dSPM peaks, and that time."""
+) -> tuple[dict[str, Array], list[float]]:
+    """Return each point's largest value in the window by MNE's methods, and when they peak."""
     with mne.use_log_level("error"):
         window = evoked.copy().pick(result._info.ch_names).crop(*result.times[[0, -1]])
         if "eeg" in window:
@@ -44,11 +44,11 @@ def _distributed_maps(
             name: np.abs(apply_inverse(window, inverse, method=name).data)
             for name in ("dSPM", "sLORETA")
         }
-    peak = maps["dSPM"].max(axis=0).argmax()
-    return {name: values[:, peak] for name, values in maps.items()}, float(window.times[peak])
+    times = [float(window.times[values.max(axis=0).argmax()]) for values in maps.values()]
+    return {name: values.max(axis=1) for name, values in maps.items()}, times
 
 
-def _peak_table(result: SMCResult, maps: dict[str, Array], time: float) -> pd.DataFrame:
+def _peak_table(result: SMCResult, maps: dict[str, Array], times: list[float]) -> pd.DataFrame:
     layout, found = result._layout, result._found.positions
     peaks = []
     for dipole, point, row in zip(
@@ -63,7 +63,7 @@ def _peak_table(result: SMCResult, maps: dict[str, Array], time: float) -> pd.Da
                 row[point],
             )
         )
-    for name, values in maps.items():
+    for (name, values), time in zip(maps.items(), times, strict=True):
         peaks.append((name, values.argmax(), layout.positions[values.argmax()], time, values.max()))
     rows = []
     for method, point, position, when, value in peaks:
@@ -93,7 +93,7 @@ def _on_cortex(
         peak = (values * layout.on_cortex).argmax()
         spots.append((int(layout.parts[peak]), int(layout.vertices[peak])))
     panels, with_brain = surface.best_panels(cortex, spots), surface.use_brain(backend)
-    figure, axes = make_axes(len(panels), 3, (10.5, 1.3 + 2.3 * len(panels)))
+    figure, axes = make_axes(len(panels), 3, (10.5, 1.6 + 2.45 * len(panels)))
     for column, (label, overlay) in zip(axes.T, overlays.items(), strict=True):
         draw_row(column, (folder, cortex), overlay, panels, with_brain)
         add_colorbar(column, overlay.limits, label, below=True)
@@ -141,8 +141,8 @@ def plot_comparison(
 ) -> tuple[Figure, pd.DataFrame]:
     """Put the posterior beside dSPM and sLORETA, computed by MNE from the same inputs.
 
-    These use MNE's defaults and are shown above half their peak, at the time when dSPM peaks in
-    the window. All are drawn on the inflated cortex if there is one, and else in outline.
+    These use MNE's defaults and show each point's largest value in the window, above half of the
+    peak. All are drawn on the inflated cortex if there is one, and else in outline.
 
     Parameters
     ----------
@@ -168,14 +168,14 @@ def plot_comparison(
     if result.freqs is not None or forward["nsource"] != len(result._layout.vertices):
         raise ValueError("Pass a fit in the time domain, and the forward solution that it used.")
     folder = find_cortex(result, subject, subjects_dir)
-    maps, time = _distributed_maps(result, evoked, forward, noise_cov)
+    maps, times = _distributed_maps(result, evoked, forward, noise_cov)
     figure, top = _on_cortex(result, maps, folder, backend) if folder else _in_outline(result, maps)
     first, last = 1e3 * result.times[[0, -1]]
     titles = [
         f"SMC, {first:.0f} to {last:.0f} ms",
-        *(f"{name}, {1e3 * time:.0f} ms" for name in maps),
+        *(f"{name}, peak in the window" for name in maps),
     ]
     for ax, title in zip(top, titles, strict=True):
         ax.set_title(title)
     add_dipole_legend(figure, result.n_dipoles)
-    return finish(figure, show), _peak_table(result, maps, time)
+    return finish(figure, show), _peak_table(result, maps, times)

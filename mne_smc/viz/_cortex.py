@@ -126,7 +126,7 @@ def plot_cortex(
     panels = surface.best_panels(cortex, [marker[:2] for marker in overlay.markers])
     if with_brain and interactive:
         return surface.make_brain(folder, overlay, panels, colorbar=True, show=show)
-    figure, (axes,) = make_axes(1, len(panels), (1.2 + 3.6 * len(panels), 3.2))
+    figure, (axes,) = make_axes(1, len(panels), (1.2 + 3.6 * len(panels), 3.4))
     draw_row(axes, (folder, cortex), overlay, panels, with_brain)
     for ax, panel in zip(axes, panels, strict=True):
         ax.set_title(panel_name(panel))

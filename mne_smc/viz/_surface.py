@@ -12,6 +12,7 @@ import mne
 import nibabel
 import numpy as np
 from matplotlib.collections import TriMesh
+from matplotlib.colors import ListedColormap
 from matplotlib.tri import Triangulation
 from scipy.spatial import KDTree
 
@@ -35,7 +36,7 @@ from pyvistaqt import BackgroundPlotter
 import darkdetect, pyvista
 plotter = BackgroundPlotter(show=False)
 plotter.add_mesh(pyvista.Sphere())
-assert plotter.screenshot().std() > 0 and plotter.ren_win.SupportsOpenGL()
+assert plotter.screenshot().std() > 0
 """
 
 Panel = tuple[int, str]  # a hemisphere's index and a view
@@ -158,7 +159,7 @@ def make_brain(folder: Path, overlay: Overlay, panels: list[Panel], **options: A
             fmin=low,
             fmid=(low + high) / 2,
             fmax=high,
-            colormap=255 * colors,
+            colormap=ListedColormap(colors),
             hemi=HEMIS[side],
             colorbar=colorbar and side == sides[0],
             colorbar_kwargs={"n_labels": 3, "fmt": "%.2f"},

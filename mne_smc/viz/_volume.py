@@ -35,7 +35,7 @@ def draw_dipoles(ax: Any, result: SMCResult, plane: tuple[int, int], level: floa
     for k, region in enumerate(result.get_credible_regions(level)):
         dipole, color = result.dipoles[k], dipole_color(k)
         share = result.location_probability[k, region] / result.location_probability[k, region[0]]
-        ax.scatter(*points[region].T, s=10 + 50 * share, color=color, alpha=0.25, lw=0)
+        ax.scatter(*points[region].T, s=20 + 90 * share, color=color, alpha=0.3, lw=0)
         peak = np.abs(dipole.amplitude).argmax()
         start = 1e3 * dipole.pos[0, plane]
         end = start + 16 * np.sign(dipole.amplitude[peak]) * dipole.ori[peak, plane]
@@ -81,6 +81,8 @@ def plot_mri(
 ) -> Figure:
     """Plot a volume result on the subject's MRI, or in a glass brain.
 
+    The colours show each dipole's probability, relative to that of its likeliest point.
+
     Parameters
     ----------
     result : SMCResult
@@ -124,7 +126,7 @@ def plot_mri(
     relative = (maps / maps.max(axis=1, keepdims=True)).max(axis=0, initial=0)
     image = layout._replace(mri_to_scanner=to_world).make_image(relative)
     places = 1e3 * apply_trans(to_world @ layout.head_to_mri, result._found.positions)
-    style = {"cmap": HEAT, "vmin": 0, "vmax": 1, "threshold": 0.02, "colorbar": True}
+    style = {"cmap": HEAT, "vmin": 0, "vmax": 1, "threshold": 1e-6, "colorbar": True}
     style["resampling_interpolation"] = "nearest"
     image = image if relative.any() else None
 

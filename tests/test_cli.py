@@ -1,0 +1,70 @@
+"""The command line."""
+
+import os
+import subprocess
+import sys
+
+import mne
+import pytest
+from simulation import simulate
+
+from mne_smc import read_smc
+from mne_smc._cli import main
+
+FILES = ["a-ave.fif", "a-fwd.fif", "a-cov.fif"]
+
+
+@pytest.fixture
+def folder(volume, tmp_path, monkeypatch):
+    case, other = simulate(*volume), simulate(*volume, targets=())
+    other.evoked.comment = "Rest"
+    monkeypatch.chdir(tmp_path)
+    mne.write_evokeds(FILES[0], [other.evoked, case.evoked])
+    case.forward.save(FILES[1])
+    case.cov.save(FILES[2])
+    return tmp_path
+
+
+def test_fit(folder, capsys):
+    arguments = ["fit", *FILES, "--condition", "Test", "--tmin", "0.02", "--n-particles", "200"]
+    assert main(arguments) == 0
+    assert "peak_amplitude_nAm" in capsys.readouterr().out
+    result = read_smc(folder / "a-smc.h5")
+    assert (result.n_dipoles, result.options["n_particles"]) == (2, 200)
+    assert result.times[0] == pytest.approx(0.02)
+    assert "sLORETA" in (folder / "a-smc.html").read_text(encoding="utf-8")
+    assert main(arguments) == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["fit", *FILES[:2], "--condition", "0", "--no-report", "--overwrite"]) == 0
+    assert "No dipole" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (FILES, "several conditions"),
+        ([*FILES, "--condition", "Left"], "['Rest', 'Test']"),
+        ([*FILES, "--condition", "Test", "--tmin", "50"], "milliseconds"),
+        ([*FILES, "--out", "nowhere/a-smc.h5"], "does not exist"),
+        ([*FILES, "--tmin", "soon"], "invalid float"),
+        (["b-ave.fif", *FILES[1:]], "no file b-ave.fif"),
+        (FILES[::-1], "The order is"),
+        ([FILES[0], FILES[2], FILES[1], "--condition", "1"], "The order is"),
+    ],
+)
+def test_a_mistake_takes_one_line(folder, capsys, arguments, message):
+    with pytest.raises(SystemExit) as stopped:
+        sys.exit(main(["fit", *arguments]))
+    assert stopped.value.code
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(folder.glob("*.h5"))
+
+
+def test_demo_with_no_display(tmp_path):
+    bare = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    command = [sys.executable, "-m", "mne_smc", "demo", "--out", str(tmp_path / "new")]
+    done = subprocess.run(command, env=bare, capture_output=True, text=True, check=True)
+    assert "true position" in done.stdout
+    assert read_smc(tmp_path / "new/demo-smc.h5").n_dipoles == 3
+    assert 'alt="Cortex"' in (tmp_path / "new/demo-smc.html").read_text(encoding="utf-8")

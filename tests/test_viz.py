@@ -1,0 +1,119 @@
+"""The pictures show what the result holds."""
+
+import mne
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+from simulation import TARGETS, simulate
+
+from mne_smc import viz
+from mne_smc.viz._style import dipole_color
+from mne_smc.viz._surface import can_render
+
+
+def pixels(figure):
+    if not isinstance(figure, Figure):
+        return figure.screenshot()[..., :3] / 255
+    figure.canvas.draw()
+    return np.asarray(figure.canvas.buffer_rgba())[..., :3] / 255
+
+
+def heat(image):
+    return (image[..., 0] - image[..., 2] > 0.4).mean()
+
+
+@pytest.fixture(params=["matplotlib", "pyvista"])
+def backend(request):
+    if request.param == "pyvista" and not can_render():
+        pytest.skip("needs the 3d extra and a display")
+    return request.param
+
+
+def test_curves(fitted):
+    result = fitted[1]
+    lines = viz.plot_time_courses(result).axes[0].lines
+    for k, line in enumerate(lines):
+        np.testing.assert_allclose(line.get_ydata(), 1e9 * result.dipoles[k].amplitude)
+    assert [to_hex(line.get_color()) for line in lines] == [dipole_color(0), dipole_color(1)]
+    bars = [bar.get_height() for bar in viz.plot_count(result).axes[0].patches]
+    np.testing.assert_allclose(bars, result.n_dipoles_probability[: len(bars)])
+    exponents = viz.plot_history(result).axes[0].lines[0].get_ydata()
+    np.testing.assert_array_equal(exponents, result.history.exponent)
+    axes = viz.plot_fields(result).axes
+    assert len(axes) == 12
+    assert all(ax.images for ax in axes[1::2])
+
+
+def test_a_dipole_keeps_its_colour(fitted, mri_subject):
+    result, anatomy = fitted[1], {"subject": "someone", "subjects_dir": mri_subject}
+    slices, glass = (viz.plot_mri(result, mode=mode, **anatomy) for mode in ("slices", "glass"))
+    for image in map(pixels, (viz.plot_locations(result), slices, glass)):
+        for k in range(2):
+            assert (np.abs(image - to_rgb(dipole_color(k))).max(axis=2) < 0.01).any()
+    with pytest.raises(FileNotFoundError, match="use plot_locations"):
+        viz.plot_mri(result)
+
+
+def test_cortex_shows_the_hemisphere_that_matters(cortex, subjects_dir, backend):
+    result = simulate(*cortex, TARGETS[1:]).fit()
+    figure = viz.plot_cortex(result, subjects_dir=subjects_dir, backend=backend, interactive=False)
+    (title,) = [ax.get_title() for ax in figure.axes if ax.get_title()]
+    assert title.startswith("Right")
+    figure.axes[-1].remove()  # The colour bar is hot too.
+    assert 0.001 < heat(pixels(figure)) < 0.1
+
+
+@pytest.mark.parametrize("backend", ["pyvista"], indirect=True)
+def test_brains(fitted_cortex, subjects_dir, backend):
+    result = fitted_cortex[1]
+    brain = viz.plot_cortex(result, subjects_dir=subjects_dir)
+    assert isinstance(brain, mne.viz.Brain)
+    assert heat(pixels(brain)) > 0.001
+    brain.close()
+    for stc in (result.stc, result.get_time_courses()):
+        clim = {"kind": "value", "lims": stc.data.max() * np.array([0, 0.1, 1])}
+        brain = stc.plot(subjects_dir=subjects_dir, clim=clim, time_viewer=False)
+        assert brain.data["array"].max() > 0
+        brain.close()
+
+
+def test_mne_plots_the_dipoles(fitted, mri_subject):
+    case, result = fitted
+    figure = mne.viz.plot_dipole_locations(
+        result.dipoles, case.forward["mri_head_t"], "someone", mri_subject, "orthoview", show=False
+    )
+    assert "GOF" in figure.axes[0].get_title()
+
+
+@pytest.mark.parametrize("kind", ["cortex", "fixed", "eeg"])
+def test_comparison(cortex, both, subjects_dir, kind):
+    case = (
+        simulate(*both, TARGETS[:1])
+        if kind == "eeg"
+        else simulate(*cortex, TARGETS[:1], normal=True)
+    )
+    if kind == "fixed":
+        case.forward = mne.convert_forward_solution(case.forward, force_fixed=True)
+    anatomy = {} if kind == "eeg" else {"subjects_dir": subjects_dir, "backend": "matplotlib"}
+    figure, peaks = viz.plot_comparison(case.fit(), *case.inputs, **anatomy)
+    assert list(peaks["method"]) == ["SMC", "dSPM", "sLORETA"]
+    assert peaks["to_nearest_dipole_mm"].iloc[2] < 1  # sLORETA is exact for one source.
+    assert heat(pixels(figure)) > 0.001
+    assert not case.evoked.info["projs"]
+
+
+@pytest.mark.parametrize("kind", ["two", "none", "one sample"])
+@pytest.mark.parametrize("space", ["volume", "cortex"])
+def test_report(request, subjects_dir, space, kind, tmp_path):
+    case = simulate(*request.getfixturevalue(space), TARGETS * (kind != "none"))
+    case.evoked.comment = "<script>alert(1)</script> $\\x$"
+    result = case.fit(**({"tmin": 0.06, "tmax": 0.06} if kind == "one sample" else {}))
+    report = viz.add_to_report(
+        mne.Report(), result, subjects_dir=subjects_dir, backend="matplotlib"
+    )
+    report.save(tmp_path / "report.html", open_browser=False)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script>alert" not in page + result._repr_html_()
+    assert "&lt;script&gt;alert" in page
+    assert page.count('<img class="figure-img') == 6
