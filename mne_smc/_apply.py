@@ -15,10 +15,11 @@ from ._core.options import Options, check_positive
 from ._core.posterior import Posterior
 from ._core.sources import Sources, gain_at
 from ._core.threads import Threads
+from ._data_checks import check_units
 from ._logging import announce_compilation, tempering_bar, warn
 from ._operator import SMCOperator, check_model, prepare
 from ._result import Record, SMCResult, package_versions
-from ._whitening import Rank, check_units
+from ._whitening import Rank
 from ._window import find_window
 
 
@@ -94,7 +95,6 @@ def make_result(
     details = Record(
         options=asdict(options) | operator._settings,
         versions=package_versions(),
-        rank=operator.rank,
         **record,
     )
     return SMCResult(posterior, operator._layout, info, project(data), fields, details)
@@ -232,4 +232,5 @@ def apply_smc(
             nave=evoked.nave,
             comment=evoked.comment or "",
             seed=seed,
+            rank=len(sources.whitener),
         )

@@ -6,22 +6,27 @@ import mne
 import numpy as np
 from mne.utils import logger, verbose
 from scipy.fft import rfft, rfftfreq
+from scipy.optimize import isotonic_regression
 from scipy.signal.windows import hann
-from sklearn.covariance import ledoit_wolf
 
 from ._apply import check_size, choose_seed, fitted_info, make_result, sample, split_options
 from ._channels import check_type, check_values, index_of, pick_channels
-from ._core.common import Array, Seed
-from ._core.options import check_positive
+from ._core.common import Array, Seed, make_rng
+from ._core.fit import fit
+from ._core.options import Options, check_positive
+from ._core.sources import gain_at, sorted_modes
 from ._core.threads import Threads
+from ._data_checks import check_units
 from ._epochs import RANK_SAMPLES, epochs_data, join_epochs
 from ._logging import announce_compilation
 from ._operator import prepare
 from ._result import SMCResult
-from ._whitening import check_units
 
 #: The baseline has to give at least this many real coefficients per channel.
 FEWEST_COEFFICIENTS = 20
+#: The baseline is cut into this many runs of epochs, each held out in turn.
+N_FOLDS = 10
+BASELINE_PARTICLES = 100
 
 
 def _coefficients(
@@ -48,16 +53,48 @@ def _coefficients(
     return parts, freqs[inside], float(np.linalg.norm(taper))
 
 
+def _segments(data: Array, length: int) -> Array:
+    """Cut longer epochs into half-overlapping ones, as a rhythm's coefficients vary with length."""
+    if data.shape[2] <= length:
+        return data
+    starts = np.linspace(0, data.shape[2] - length, round(2 * data.shape[2] / length) - 1).astype(
+        int
+    )
+    return np.array([epoch[:, start : start + length] for epoch in data for start in starts])
+
+
 def _shrunk_covariance(samples: Array, names: list[str], projs: list[Any]) -> mne.Covariance:
-    """Shrink towards the diagonal, as a band gives few samples for so many channels."""
+    """Estimate a covariance from few samples, with eigenvalues found by cross-validation."""
     if samples.shape[1] < FEWEST_COEFFICIENTS:
         raise ValueError(
             f"The baseline gives only {samples.shape[1]} Fourier coefficients in the band, too few "
             "for a noise covariance. Use more baseline epochs or a wider band."
         )
     scale = np.sqrt((samples**2).mean(axis=1))
-    correlation = ledoit_wolf(samples.T / np.where(scale > 0, scale, 1), assume_centered=True)[0]
+    scaled = samples / np.where(scale > 0, scale, 1)[:, None]
+    scatter, held_out = scaled @ scaled.T, np.zeros(len(scaled))
+    for fold in np.array_split(scaled, N_FOLDS, axis=1):
+        held_out += ((sorted_modes(scatter - fold @ fold.T)[1].T @ fold) ** 2).sum(axis=1)
+    values = isotonic_regression(held_out / scaled.shape[1], increasing=False).x
+    vectors = sorted_modes(scatter)[1]
+    correlation = (vectors * values) @ vectors.T
     return mne.Covariance(correlation * np.outer(scale, scale), names, [], projs, samples.shape[1])
+
+
+def _add_steady_dipoles(
+    cov: mne.Covariance, noise: Array, info: mne.Info, forward: mne.Forward, threads: Threads
+) -> None:
+    """Fit dipoles to the baseline, and add their fields to its covariance.
+
+    The covariance knows a strong rhythm's pattern only through the noise. What it gets wrong of
+    that pattern would come back as a weak dipole in the same place.
+    """
+    operator = prepare(info, forward, cov.copy().as_diag(), threads)
+    options = Options(n_particles=BASELINE_PARTICLES)
+    found = fit(operator._sources, noise, 1.0, options, make_rng(0), threads).get_configuration()
+    gain = gain_at(operator._sources, found.sources, found.positions)
+    fields = operator._whitening.colorer @ np.tensordot(gain, found.moments, ([0, 1], [0, 1]))
+    cov["data"] = cov.data + fields @ fields.T / fields.shape[1]
 
 
 @verbose
@@ -85,8 +122,8 @@ def apply_smc_band(
     forward : mne.Forward
         The forward solution.
     baseline : mne.Epochs
-        Epochs without the activity, of any length. Their coefficients in the same band give the
-        noise covariance, with Ledoit-Wolf shrinkage.
+        Epochs without the activity, whose coefficients in the same band give the noise covariance.
+        If they are shorter than ``epochs``, a strong rhythm in both can remain as a weak dipole.
     fmin, fmax : float
         The band, in Hz.
     rng, n_jobs, verbose, **options
@@ -121,11 +158,13 @@ def apply_smc_band(
         check_values(np.abs(values).max(axis=0), names)
 
     signal, freqs, level = _coefficients(data, sfreq, fmin, fmax)
-    noise, _, noise_level = _coefficients(rest, sfreq, fmin, fmax)
+    noise, _, noise_level = _coefficients(_segments(rest, data.shape[2]), sfreq, fmin, fmax)
     check_size(forward, checked, signal.shape[1])
     logger.info("Fitting dipoles to %d epochs at %d frequencies", len(data), len(freqs))
     with Threads(n_jobs) as threads, announce_compilation():
-        cov = _shrunk_covariance(noise * (level / noise_level), names, baseline.info["projs"])
+        noise *= level / noise_level
+        cov = _shrunk_covariance(noise, names, baseline.info["projs"])
+        _add_steady_dipoles(cov, noise, epochs.info, forward, threads)
         operator = prepare(epochs.info, forward, cov, threads, **settings)
         check_units(operator._whitening, signal, 1)
         sources = operator._sources_for(join_epochs(data, slice(None), RANK_SAMPLES), threads)
@@ -140,5 +179,6 @@ def apply_smc_band(
             nave=1,
             comment=" + ".join(epochs.event_id),
             seed=seed,
+            rank=len(sources.whitener),
             freqs=freqs,
         )

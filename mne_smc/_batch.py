@@ -16,11 +16,11 @@ from ._core.options import Options
 from ._core.posterior import Posterior
 from ._core.sources import Sources
 from ._core.threads import Threads
+from ._data_checks import check_units
 from ._epochs import RANK_SAMPLES, epochs_data, join_epochs
 from ._logging import announce_compilation, warn
 from ._operator import SMCOperator, check_model, prepare
 from ._result import SMCResult
-from ._whitening import check_units
 from ._window import find_window
 
 if TYPE_CHECKING:
@@ -151,6 +151,7 @@ def _run(
                 "nave": nave,
                 "comment": job.comment,
                 "seed": seeds[index],
+                "rank": len(sources.whitener),
             }
             result = make_result(operator, info, job.data, outcome, options, **record)
             if outcome.warnings:

@@ -92,8 +92,8 @@ def check_compensation(info: mne.Info, names: list[str], grades: list[int]) -> N
     if own != grades:
         raise ValueError(
             f"The data have CTF compensation grade {max(own)} and the forward solution grade "
-            f"{max(grades)}. Call apply_gradient_compensation({max(grades)}) on the data, or "
-            "compute the forward solution again from their info."
+            f"{max(grades)}. Compute the forward solution again from the data's info, or call "
+            f"raw.apply_gradient_compensation({max(grades)}) before averaging."
         )
 
 

@@ -13,10 +13,11 @@ from ._core.common import Array
 from ._core.grid import make_grid
 from ._core.sources import Sources, Space, make_sources, restrict, spread_points
 from ._core.threads import Threads
+from ._data_checks import data_subspace
 from ._layout import Layout, make_layout
 from ._logging import announce_compilation
 from ._priors import location_weights, moment_covariance
-from ._whitening import Rank, Whitening, baseline_covariance, data_subspace, make_whitening
+from ._whitening import Rank, Whitening, baseline_covariance, make_whitening
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -122,8 +123,8 @@ def prepare(
     moment_cov = moment_covariance(forward, layout, loose)
     gain, picks = _head_frame_gain(forward), channels.index_of(names, forward["sol"]["row_names"])
 
-    def sample_gain() -> Array:
-        return gain[spread_points(len(gain))][..., picks].reshape(-1, len(picks))
+    def sample_gain(rows: Array) -> Array:
+        return gain[spread_points(len(gain))][..., picks[rows]].reshape(-1, len(rows))
 
     whitening = make_whitening(info, cov, (names, types), removed, rank, sample_gain)
     grid = make_grid(layout.positions, interpolate=gain.shape[1] == 3)

@@ -186,7 +186,7 @@ class SMCResult:
 
     @property
     def rank(self) -> int:
-        """The rank of the whitener."""
+        """The number of whitened channels that were fitted."""
         return self._record.rank
 
     @property

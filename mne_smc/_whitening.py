@@ -6,6 +6,7 @@ and trusts a rank that is too high.
 """
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import NamedTuple, TypeAlias
 
@@ -18,6 +19,7 @@ from ._channels import index_of, name_some, sensor_groups
 from ._core.common import Array
 from ._core.sources import sorted_modes
 from ._logging import warn
+from ._maxwell import filter_covariance, recorded_rank
 
 Rank: TypeAlias = dict[str, int] | str | None
 
@@ -61,7 +63,7 @@ def _requested_ranks(rank: Rank, groups: dict[str, Array]) -> dict[str, int]:
         known = key in ("meg", "mag", "grad", "eeg", "seeg", "ecog", "dbs")
         if not known or not isinstance(value, Integral) or value < 1:
             raise ValueError(f"rank must map sensor types to positive integers, got {rank!r}.")
-    ranks = dict(rank)
+    ranks = {key: int(value) for key, value in rank.items()}
     if "meg" not in ranks and ("mag" in ranks or "grad" in ranks):
         ranks["meg"] = ranks.get("mag", 0) + ranks.get("grad", 0)
     for group, rows in groups.items():
@@ -73,7 +75,7 @@ def _requested_ranks(rank: Rank, groups: dict[str, Array]) -> dict[str, int]:
     return ranks
 
 
-def _numerical_rank(values: Array) -> int:
+def numerical_rank(values: Array) -> int:
     """Count the falling eigenvalues above rounding error, which shows as a cliff far down."""
     relative = np.maximum(values / values[0], 1e-16)
     cliffs = (relative[1:] < 1e-6) & (relative[1:] < 1e-3 * relative[:-1]) | (relative[1:] < 1e-12)
@@ -103,7 +105,7 @@ def _decompose(matrix: Array, types: Array, removed: Array) -> tuple[Array, Arra
             f"The noise covariance is zero for every {types[scale.argmin()]} channel. "
             "Compute it again, or pick other channels."
         )
-    patterns = removed[:, np.linalg.norm(removed, axis=0) > 1e-6] / scale[:, None]
+    patterns = removed / scale[:, None]
     basis = null_space(patterns.T, rcond=1e-9) if patterns.size else np.eye(len(types))
     values, vectors = np.linalg.eigh(basis.T @ (matrix / np.outer(scale, scale)) @ basis)
     if len(values) and values[0] < -1e-4 * values[-1]:
@@ -111,11 +113,69 @@ def _decompose(matrix: Array, types: Array, removed: Array) -> tuple[Array, Arra
     return scale, values[::-1], basis @ vectors[:, ::-1]
 
 
-def _info_rank(info: mne.Info, cov: mne.Covariance, names: list[str]) -> dict[str, int]:
-    """Return the ranks that Maxwell filtering and the projectors leave, according to `info`."""
-    blank = mne.Covariance(np.ones(len(names)), names, [], cov["projs"], 1)
-    ranks = mne.compute_rank(blank, rank="info", info=info, verbose="error")
-    return {"meg" if key in ("mag", "grad") else key: value for key, value in ranks.items()}
+def _check_rank(group: str, claimed: int, found: int, available: int, cov: mne.Covariance) -> None:
+    """Warn if a covariance's rank, `found`, is below what was claimed or what it should be."""
+    # The EEG's common mode is dropped whether or not the user counted it.
+    if claimed > found + (group == "eeg" and found == available):
+        warn(
+            f"The rank argument implies {claimed} for {group}, but the noise covariance has rank "
+            f"{found}, which is used instead. Pass rank=None to estimate it."
+        )
+    elif found < available and 1 < cov["nfree"] <= found + 1 and not cov["diag"]:
+        warn(
+            f"The noise covariance of the {group} channels rests on only {cov['nfree'] + 1} "
+            "samples. Compute it from more, or regularise it."
+        )
+
+
+def _has_gap(values: Array, rank: int) -> bool:
+    """Tell whether falling eigenvalues show which `rank` directions to keep."""
+    return rank >= numerical_rank(values) or values[rank - 1] > 2 * values[rank]
+
+
+def _whiten_group(
+    group: str,
+    info: mne.Info,
+    cov: mne.Covariance,
+    channels: tuple[list[str], Array],
+    removed: Array,
+    rank: int | str | None,
+    sample_gain: Callable[[], Array],
+) -> tuple[Array, Array]:
+    """Return the whitener and the colorer of one kind of sensor."""
+    names, types = channels
+    matrix = _read_covariance(cov, names)
+    diagonal = not np.any(matrix - np.diag(np.diag(matrix)))
+    scale, values, vectors = _decompose(matrix, types, removed)
+    if not len(values) or values[0] <= 0:
+        return np.empty((0, len(names))), np.empty((len(names), 0))
+    found = numerical_rank(values)
+    recorded = recorded_rank(info, cov, names) if group == "meg" else None
+    nominal = min(recorded or len(values), len(values))
+    claimed = (
+        rank if isinstance(rank, int) else {"full": len(values), "info": nominal}.get(str(rank), 0)
+    )
+    _check_rank(group, claimed, found, len(values), cov)
+    if claimed > nominal and found > nominal and recorded:
+        warn(
+            f"The rank argument implies {claimed} for meg, but Maxwell filtering left rank "
+            f"{nominal}, which is used instead. Pass rank=None to estimate it."
+        )
+    if recorded and not _has_gap(values, nominal):
+        scale, values, vectors = _decompose(filter_covariance(matrix, info, names), types, removed)
+        found = numerical_rank(values)
+
+    kept = min(found, nominal, claimed or found)
+    # A covariance that cannot tell which directions to keep leaves the choice to the sources.
+    size = found if (diagonal or recorded) and not _has_gap(values, kept) else kept
+    whitener = (vectors[:, :size] / np.sqrt(values[:size])).T / scale
+    colorer = scale[:, None] * vectors[:, :size] * np.sqrt(values[:size])
+    if kept < size:
+        fields = sample_gain() @ whitener.T
+        loudest = sorted_modes(fields.T @ fields)[1][:, :kept]
+        whitener, colorer = loudest.T @ whitener, colorer @ loudest
+    logger.info("    %s: %d channels of rank %d", group.upper(), len(names), kept)
+    return whitener, colorer
 
 
 def make_whitening(
@@ -124,113 +184,34 @@ def make_whitening(
     channels: tuple[list[str], Array],
     removed: Array,
     rank: Rank,
-    sample_gain: Callable[[], Array],
+    sample_gain: Callable[[Array], Array],
 ) -> Whitening:
-    """Whiten each kind of sensor apart. `channels` are names and types; gain rows are fields."""
+    """Whiten each kind of sensor apart.
+
+    `channels` are names and types. `sample_gain` gives typical fields (rows) on some of them.
+    """
     names, types = channels
-    groups, matrix = sensor_groups(types), _read_covariance(cov, names)
+    groups = sensor_groups(types)
     requested = _requested_ranks(rank, groups)
-    recorded = _info_rank(info, cov, names) if info["proc_history"] and rank != "full" else {}
     whiteners, colorers, labels = [], [], []
     for group, rows in groups.items():
-        own = orth(removed[rows], rcond=1e-5) if np.abs(removed[rows]).sum() > 1e-6 else None
-        patterns = np.empty((len(rows), 0)) if own is None else own
-        scale, values, vectors = _decompose(matrix[np.ix_(rows, rows)], types[rows], patterns)
-        if not len(values) or values[0] <= 0:
-            continue
-        found = _numerical_rank(values)
-        claimed = requested.get(group, len(values) if rank in ("full", "info") else 0)
-        if rank == "info":
-            claimed = min(claimed, recorded.get(group, claimed))
-        # The EEG's common mode is dropped whether or not the user counted it.
-        if claimed > found + (group == "eeg" and found == len(values)):
-            warn(
-                f"rank={rank!r} implies {claimed} for {group}, but the noise covariance has rank "
-                f"{found}, which is used instead. Pass rank=None to estimate it."
-            )
-        elif found < len(values) and 1 < cov["nfree"] <= found + 1 and not cov["diag"]:
-            warn(
-                f"The noise covariance of {len(rows)} {group} channels rests on only "
-                f"{cov['nfree'] + 1} samples. Compute it from more, or regularise it."
-            )
-        kept = min(found, requested.get(group, recorded.get(group, found)))
-        size = found if cov["diag"] else kept
-        whitener = (vectors[:, :size] / np.sqrt(values[:size])).T / scale
-        colorer = scale[:, None] * vectors[:, :size] * np.sqrt(values[:size])
-        if kept < size:  # A diagonal covariance cannot tell which directions are left; sources can.
-            fields = sample_gain()[:, rows] @ whitener.T
-            loudest = sorted_modes(fields.T @ fields)[1][:, :kept]
-            whitener, colorer = loudest.T @ whitener, colorer @ loudest
-        logger.info("    %s: %d channels of rank %d", group.upper(), len(rows), kept)
-        whiteners.append(np.zeros((kept, len(names))))
-        colorers.append(np.zeros((len(names), kept)))
+        own = removed[rows][:, np.linalg.norm(removed[rows], axis=0) > 1e-6]
+        whitener, colorer = _whiten_group(
+            group,
+            info,
+            cov,
+            ([names[row] for row in rows], types[rows]),
+            orth(own, rcond=1e-5) if own.size else own,
+            rank if isinstance(rank, str) else requested.get(group),
+            partial(sample_gain, rows),
+        )
+        whiteners.append(np.zeros((len(whitener), len(names))))
+        colorers.append(np.zeros((len(names), len(whitener))))
         whiteners[-1][:, rows], colorers[-1][rows] = whitener, colorer
-        labels += [group] * kept
+        labels += [group] * len(whitener)
     if not labels:
         raise ValueError(
             "Nothing is left of the channels once the projectors and the EEG reference are "
             "removed. Use more channels."
         )
     return Whitening(np.vstack(whiteners), np.hstack(colorers), np.array(labels))
-
-
-def _missing_directions(white: Array) -> Array:
-    """Return the spatial directions (columns) that were removed from whitened data."""
-    n_rows, n_times = white.shape
-    nothing, split = np.empty((n_rows, 0)), 3 * n_times // 4
-    fewest = min(n_rows / 2, 40)  # A lower rank is a simulation without noise.
-    if split <= fewest:
-        return nothing
-    early = white[:, :split] @ white[:, :split].T
-    gram = early + white[:, split:] @ white[:, split:].T
-    values = np.linalg.eigvalsh(gram)[::-1].clip(0)
-    rank = _numerical_rank(values) if values[0] else 0
-    if not fewest <= rank < min(n_rows, split) or values[rank] > 1e-4 * values[rank - 1]:
-        return nothing
-    # Short or filtered data lack dimensions too, but then the last samples bring new ones.
-    values, vectors = sorted_modes(early)
-    unseen = vectors[:, rank:]
-    if values[rank - 1] < 1e-10 * values[0] or np.sum(unseen * (gram @ unseen)) > 1e-9 * values[0]:
-        return nothing
-    return unseen
-
-
-def data_subspace(whitening: Whitening, data: Array, stated: bool) -> Array | None:
-    """Return orthonormal rows for the whitened directions that the data still have, if not all.
-
-    ICA removes directions and leaves no record, and the covariance may not have been cleaned.
-    """
-    white, dropped = whitening.whitener @ data, []
-    for group in np.unique(whitening.groups):
-        rows = whitening.groups == group
-        missing = _missing_directions(white[rows])
-        if not missing.size:
-            continue
-        message = (
-            f"The {group} data have rank {rows.sum() - missing.shape[1]}, below the noise "
-            f"covariance's {rows.sum()}. Only the directions that they have are fitted. Clean the "
-            "data and the covariance alike to avoid this."
-        )
-        (warn if stated else logger.info)(message)
-        lost = np.zeros((len(white), missing.shape[1]))
-        lost[rows] = missing
-        dropped.append(lost)
-        # What was subtracted lies along these directions if it was uncorrelated with the rest
-        # (ICA), and along their images if it was orthogonal to it (PCA). Few are cheap to lose.
-        if 6 * missing.shape[1] <= rows.sum():
-            image = whitening.whitener @ (whitening.whitener.T @ lost)
-            dropped.append(image / np.linalg.norm(image, axis=0))
-    return null_space(np.hstack(dropped).T, rcond=1e-3).T if dropped else None
-
-
-def check_units(whitening: Whitening, data: Array, nave: float) -> None:
-    """Warn if whitened data are far too strong even when quiet, or far too weak."""
-    power = nave * (whitening.whitener @ data) ** 2
-    for group in np.unique(whitening.groups):
-        by_time = power[whitening.groups == group].mean(axis=0)
-        if np.quantile(by_time, 0.25) > 1e5 or by_time.mean() < 1e-4:
-            warn(
-                f"The whitened {group} data have a power of {by_time.mean():.1e}, where noise has "
-                "1. Check that the data and the noise covariance are in SI units (T, T/m, V), and "
-                "check evoked.nave."
-            )

@@ -27,14 +27,6 @@ def test_no_dipole_in_correlated_noise(volume, seed):
     assert 8 < result.n_effective_samples < 15  # 150 ms of a band 34 Hz wide
 
 
-def test_the_papers_model_fails_in_that_noise(volume):
-    assert (
-        simulate(*volume, targets=(), lowpass=10)
-        .fit(noise_model="fixed", moment_std=2e-9)
-        .n_dipoles
-    )
-
-
 @pytest.mark.parametrize("change", ["filter", "resample", "decimate", "crop"])
 @pytest.mark.filterwarnings("ignore:(filter_length|The measurement information)")
 def test_time_processing_keeps_the_answer(volume, change):

@@ -137,11 +137,13 @@ def maxwell(volume):
     return case, mne.Covariance(25 * np.cov(raw.get_data(start=200)), raw.ch_names, [], [], 2799)
 
 
-@pytest.mark.parametrize("kind", ["empirical", "regularized", "diagonal"])
+@pytest.mark.parametrize("kind", ["empirical", "regularized", "diagonal", "unfiltered"])
 @pytest.mark.parametrize("rank", [None, "info"])
-def test_maxwell_filtering(maxwell, kind, rank):
+def test_maxwell_filtering(maxwell, volume, kind, rank):
     case, cov = maxwell
     case.cov = cov.copy().as_diag() if kind == "diagonal" else cov
+    if kind == "unfiltered":
+        case.cov = simulate(*volume).cov
     if kind == "regularized":
         case.cov = mne.cov.regularize(cov, case.evoked.info, rank="full")
     result = case.check(within=4e-3, rank=rank)
@@ -149,9 +151,11 @@ def test_maxwell_filtering(maxwell, kind, rank):
 
 
 @pytest.mark.parametrize("rank", ["full", {"meg": 200}])
-def test_an_overestimated_rank_warns(maxwell, rank):
-    case, case.cov = maxwell[0], maxwell[1]
-    with pytest.warns(RuntimeWarning, match="covariance has rank"):
+@pytest.mark.parametrize("diagonal", [False, True])
+def test_an_overestimated_rank_warns(maxwell, rank, diagonal):
+    case, cov = maxwell
+    case.cov = cov.copy().as_diag() if diagonal else cov
+    with pytest.warns(RuntimeWarning, match="rank 7., which is used instead"):
         case.check(within=4e-3, rank=rank)
 
 
@@ -167,7 +171,7 @@ def test_components_removed_by_ica(volume, cleaned_cov, options):
     case.evoked.data = cleaning @ case.evoked.data
     if cleaned_cov:
         apply_to_cov(case.cov, cleaning)
-    assert case.check(tmax=0.15, **options).rank == 304
+    assert case.check(tmax=0.15, **options).rank == (304 if cleaned_cov else 302)
     with pytest.warns(RuntimeWarning, match="rank 304"):
         case.fit(tmax=0.15, rank="full")
 

@@ -20,13 +20,16 @@ def contents(result):
 @pytest.mark.parametrize("kind", ["volume", "fixed", "empty", "other count"])
 def test_round_trip(volume, cortex, kind, tmp_path):
     case = simulate(*cortex, normal=True) if kind == "fixed" else simulate(*volume)
+    if kind == "other count":
+        case = simulate(*volume, targets=())
     if kind == "fixed":
         case.forward = mne.convert_forward_solution(case.forward, force_fixed=True)
     case.evoked.comment, case.evoked.nave = "Süß <b>", np.int64(25)
     prior = np.arange(case.forward["nsource"]) + 1
     options = {"location_prior": prior, "rank": {"meg": 300}, "poisson_mean": np.float32(4)}
+    options["max_dipoles"] = np.int64(9)
     result = case.fit(n_dipoles=0 if kind == "empty" else None, **options)
-    result = result.with_n_dipoles(3) if kind == "other count" else result
+    result = result.with_n_dipoles(1) if kind == "other count" else result
     result.save(tmp_path / "a-smc.h5")
     again = read_smc(tmp_path / "a-smc.h5")
     np.testing.assert_equal(contents(again), contents(result))

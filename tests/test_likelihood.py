@@ -78,7 +78,7 @@ def test_automatic_likelihood_with_offsets_strengths_and_background(case):
         )
         cov = np.einsum("k,kai,kaj->ij", variance, gain, gain)
         cov += np.diag(1 + problem.levels[level] * noise.loudness[:n_modes])
-        prior = problems.temporal_prior(noise.components, n_modes)
+        prior = problems.temporal_prior(noise, n_modes)
         expected = matrix_t(noise.components[:n_modes], cov, *prior)
         assert value - shift[level] == pytest.approx(expected, abs=0.01)
 

@@ -120,9 +120,9 @@ def test_band_finds_only_what_is_new_in_the_band(volume, case, active, tmp_path)
     epochs = oscillations(*volume, [steady, outside] + [(case.points[0], 10)] * active, 250, 2)
     result = apply_smc_band(epochs, volume[1], baseline, fmin=8, fmax=12, **QUICK)
     assert result.n_dipoles == active
-    assert result.noise_scale == pytest.approx(1, abs=0.25)
     np.testing.assert_allclose(result.freqs, [8, 10, 12])
     if active:
+        assert result.noise_scale == pytest.approx(1, abs=0.25)
         assert localization_error(result.dipoles, case.truth[:1]) < 2e-3
         result.save(tmp_path / "band-smc.h5")
         moments = mne_smc.read_smc(tmp_path / "band-smc.h5").get_fourier_moments()

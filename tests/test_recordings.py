@@ -1,5 +1,6 @@
 """The defaults on real responses, and on the noise before them."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -30,5 +31,6 @@ def test_response_and_noise(condition):
 
 def test_compensation_grades_must_agree():
     evoked, forward, cov = datasets.load_somatosensory()
+    raw = mne.io.RawArray(evoked.data, evoked.info).apply_gradient_compensation(0)
     with pytest.raises(ValueError, match="grade 0 and the forward solution grade 3"):
-        mne_smc.apply_smc(evoked.apply_gradient_compensation(0), forward, cov)
+        mne_smc.apply_smc(mne.EvokedArray(raw.get_data(), raw.info), forward, cov)

@@ -74,7 +74,7 @@ def test_brains(fitted_cortex, subjects_dir, backend):
     for stc in (result.stc, result.get_time_courses()):
         clim = {"kind": "value", "lims": stc.data.max() * np.array([0, 0.1, 1])}
         brain = stc.plot(subjects_dir=subjects_dir, clim=clim, time_viewer=False)
-        assert brain.data["array"].max() > 0
+        assert heat(pixels(brain)) > 0
         brain.close()
 
 
@@ -83,7 +83,7 @@ def test_mne_plots_the_dipoles(fitted, mri_subject):
     figure = mne.viz.plot_dipole_locations(
         result.dipoles, case.forward["mri_head_t"], "someone", mri_subject, "orthoview", show=False
     )
-    assert "GOF" in figure.axes[0].get_title()
+    assert "GOF" in figure.get_suptitle()
 
 
 @pytest.mark.parametrize("kind", ["cortex", "fixed", "eeg"])

@@ -26,6 +26,10 @@ SPECTRUM_FLOOR = 0.3
 SPARE_COMPONENTS, BLIND_COMPONENTS, MOST_COMPONENTS = 2, 5, 12
 #: The log likelihood ratio that gain errors need before they are believed.
 GAIN_ERROR_EVIDENCE = 3.0
+#: The values of β, the background's power over the noise's.
+LEVELS = np.r_[0.0, 0.02 * 1.5 ** np.arange(31)]
+#: How much louder than K says the loudest mode of the background may be.
+STEEPER = (0.0, 1.0, 3.0)
 
 
 class Noise(NamedTuple):
@@ -37,6 +41,7 @@ class Noise(NamedTuple):
     variance: float  # of one sample in the quiet modes, relative to the given covariance
     n_effective: float  # the number of independent samples that the window is worth
     gain_error: float  # the relative standard deviation of the sensors' gains
+    shortfall: Array  # (n_components,), the scatter lost by whitening errors that one lacks
 
 
 def _noise_spectrum(quiet_coefficients: Array, power: float) -> Array:
@@ -74,18 +79,32 @@ def _temporal_basis(coefficients: Array, spectrum: Array) -> Array:
 
 
 def _fit_gain_error(to_quiet: Array, field: Array) -> tuple[float, float]:
-    """Fit noise of variance ``s² + (γ field)²`` to a field's quiet modes; return γ²/s² and γ."""
+    """Fit noise of variance ``s² + (γ field)²`` to a field's quiet modes; return s² and γ."""
     spread, axes = sorted_modes((to_quiet * field**2) @ to_quiet.T)
     seen = (axes.T @ (to_quiet @ field)) ** 2
     if not (spread[0] > 0 and seen.any()):
-        return 0.0, 0.0
+        return np.inf, 0.0
     ratios = np.r_[0.0, np.geomspace(0.1 / spread[0], 300 / spread.mean(), 80)]
     shape = 1 + ratios[:, None] * spread
     variance = (seen / shape).mean(axis=1)
     score = -0.5 * (len(seen) * np.log(variance) + np.log(shape).sum(axis=1))
     score[1:] -= GAIN_ERROR_EVIDENCE
     best = score.argmax()
-    return float(ratios[best]), float(np.sqrt(ratios[best] * variance[best]))
+    return float(variance[best]), float(np.sqrt(ratios[best] * variance[best]))
+
+
+def _background_shape(loudness: Array, components: Array) -> Array:
+    """Add as much weight to the loudest modes as the components show.
+
+    Picking the leading components out of many makes a background look smoother than it is.
+    """
+    power, scores = (components**2).mean(axis=1), []
+    shapes = [loudness * (1 + extra * loudness / max(loudness[0], 1e-300)) for extra in STEEPER]
+    for shape in shapes:
+        variance = 1 + LEVELS[:, None] * shape
+        scale = (power / variance).mean(axis=1)
+        scores.append((len(power) * np.log(scale) + np.log(variance).sum(axis=1)).min())
+    return shapes[int(np.argmin(scores))]
 
 
 def _study(sources: Sources, data: Array, quiet: Array) -> tuple[Noise, Array]:
@@ -96,7 +115,9 @@ def _study(sources: Sources, data: Array, quiet: Array) -> tuple[Noise, Array]:
     components = sources.modes.T @ (sources.whitener @ fields)
     n_effective = float(spectrum.sum() ** 2 / (spectrum**2).sum())
     variance = float(spectrum.mean())
-    return Noise(sources.modes.T, sources.loudness, components, variance, n_effective, 0.0), fields
+    loudness = _background_shape(sources.loudness, components)
+    nothing = np.zeros(components.shape[1])
+    return Noise(sources.modes.T, loudness, components, variance, n_effective, 0.0, nothing), fields
 
 
 def sample_whitener(sources: Sources, noise: Noise, data: Array, background: float) -> Array:
@@ -124,19 +145,30 @@ def infer_noise(sources: Sources, data: Array, pilot: Callable[[Noise], Array]) 
     whitener, n_modes = sources.whitener, len(sources.whitener)
     quiet = sources.modes[:, n_modes // 2 :].T
     noise, fields = _study(sources, data, quiet)
-    if not _fit_gain_error(quiet @ whitener, fields[:, 0])[0]:
+    if not _fit_gain_error(quiet @ whitener, fields[:, 0])[1]:
         return noise
 
     found = pilot(noise)[: n_modes // 2]
     free = null_space(found) if len(found) else np.eye(n_modes)
     quiet = (free @ sorted_modes(free.T @ sources.background @ free)[1])[:, len(free.T) // 3 :].T
     noise, fields = _study(sources, data, quiet)
-    ratio, gain_error = _fit_gain_error(quiet @ whitener, fields[:, 0])
-    if not ratio:
+    to_quiet = quiet @ whitener
+    variance, gain_error = _fit_gain_error(to_quiet, fields[:, 0])
+    if not gain_error:
         return noise
 
-    inverse = _inverse_root(_sensor_errors(sources, ratio * (fields**2).sum(axis=1)))
+    # The components have to share one covariance, so each is given the errors of all of them.
+    variances = np.array([variance, *(_fit_gain_error(to_quiet, y)[0] for y in fields.T[1:])])
+    errors = gain_error**2 * fields**2 / variances
+    inverse = _inverse_root(_sensor_errors(sources, errors.sum(axis=1)))
+    lacking = ((inverse @ whitener) ** 2).sum(axis=0) @ (errors.sum(axis=1, keepdims=True) - errors)
     loudness, modes = sorted_modes(inverse @ sources.background @ inverse.T)
     rotation = modes.T @ inverse
     components = rotation @ (whitener @ fields)
-    return Noise(rotation, loudness, components, noise.variance, noise.n_effective, gain_error)
+    return noise._replace(
+        rotation=rotation,
+        loudness=_background_shape(loudness, components),
+        components=components,
+        gain_error=gain_error,
+        shortfall=np.where(np.isfinite(variances), variances, 0.0) * lacking,
+    )

@@ -8,15 +8,14 @@ from scipy.special import multigammaln
 
 from .common import Array, isolated
 from .likelihood import Likelihood
-from .noise import Noise
+from .noise import LEVELS, Noise
 from .options import Options
 from .prior import OFF_GRID, STRENGTH_RATE, Prior, count_prior, make_prior
 from .simd import LANES, pad
 from .sources import Sources, sorted_modes
 from .threads import Threads
 
-#: The values of β, the background's power over the noise's, and the prior chance of the first.
-LEVELS = np.r_[0.0, 0.02 * 1.5 ** np.arange(31)]
+#: The prior chance that there is no background activity.
 NO_BACKGROUND = 0.98
 #: The sampler starts from this chance instead, and the rest is tempered with the likelihood.
 #: Otherwise too few particles would begin with a background, and dipoles would stand in for it.
@@ -103,11 +102,12 @@ def count_fitted_modes(noise: Noise) -> int:
     return min(max(FEWEST_MODES, pad(int((trace > 0.1 * floor).sum()))), len(power))
 
 
-def temporal_prior(components: Array, n_fitted: int) -> tuple[Array, int]:
+def temporal_prior(noise: Noise, n_fitted: int) -> tuple[Array, int]:
     """Return the scale and the degrees of freedom of the temporal covariance's inverse Wishart."""
+    components = noise.components
     rest, quiet = components[n_fitted:], components[3 * len(components) // 4 :]
     scale = rest.T @ rest + PRIOR_MODES * np.diag((quiet**2).mean(axis=0))
-    scale += GAIN_ACCURACY**2 * components.T @ components
+    scale += GAIN_ACCURACY**2 * components.T @ components + np.diag(noise.shortfall)
     return scale, max(len(rest) + PRIOR_MODES, components.shape[1])
 
 
@@ -116,7 +116,7 @@ def _unknown_noise(
 ) -> Likelihood:
     """Return the matrix-t likelihood of the leading components at each background level."""
     n_fitted, n_columns = count_fitted_modes(noise), noise.components.shape[1]
-    prior_scale, prior_dof = temporal_prior(noise.components, n_fitted)
+    prior_scale, prior_dof = temporal_prior(noise, n_fitted)
     dof = prior_dof + n_fitted
     scale = isolated((len(levels), pad(n_fitted)))
     scale[:, :n_fitted] = 1 / np.sqrt(1 + levels[:, None] * noise.loudness[:n_fitted])
@@ -202,7 +202,9 @@ def make_problem(
     if options.moment_std == "auto":
         # Background activity is itself made of dipoles. Once it outweighs the sensors' noise, a
         # dipole has to be as strong as all of it together to count as a source.
-        extra = n_modes * levels**2 / (1 + levels)
+        # Picking a few components out of many picks its largest lumps, so the bar rises with that.
+        picked = np.sqrt(np.clip(noise.n_effective / noise.components.shape[1], 1, 9))
+        extra = picked * n_modes * levels**2 / (1 + levels)
         boost = np.log1p(extra / (n_orient * least))
         likelihood = likelihood._replace(boost=boost)
     return Problem(likelihood, prior, levels, noise)

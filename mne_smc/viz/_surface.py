@@ -146,7 +146,7 @@ def make_brain(folder: Path, overlay: Overlay, panels: list[Panel], **options: A
         surf="inflated",
         subjects_dir=folder.parent,
         views=views,
-        cortex="low_contrast",
+        cortex=[(0.9,) * 3, (0.68,) * 3],
         background="white",
         **options,
     )
