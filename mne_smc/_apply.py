@@ -209,7 +209,7 @@ def apply_smc(
        problems and application to magnetoencephalography. Inverse Problems, 2014.
     """
     check_type("evoked", evoked, mne.Evoked, "an mne.Evoked")
-    settings = {"rank": rank, "loose": loose, "location_prior": location_prior}
+    settings: dict[str, Any] = {"rank": rank, "loose": loose, "location_prior": location_prior}
     check_model(forward, noise_cov, settings)
     options = Options(
         moment_std, noise_model, poisson_mean, max_dipoles, n_dipoles, n_particles, subgrid
@@ -219,6 +219,7 @@ def apply_smc(
     check_size(forward, options, len(times))
     logger.info("Fitting dipoles to %d samples from %.4g to %.4g s", len(times), *times[[0, -1]])
     with Threads(n_jobs) as threads, announce_compilation():
+        settings["subgrid"] = options.wants_subgrid
         operator, data = get_operator(evoked, forward, noise_cov, settings, threads)
         sources = operator._sources_for(data, threads)
         posterior = sample(sources, data[:, window], evoked.nave, options, seed, threads)

@@ -2,7 +2,7 @@
 
 import mne
 import numpy as np
-from scipy.stats import chi2, norm
+from scipy.special import chdtri, ndtri
 
 from ._core.common import Array
 from ._core.posterior import Configuration
@@ -47,8 +47,8 @@ def _confidence(
     """Return 95% limits along the axes of ``mne.fit_dipole``."""
     any_across = np.cross(ori, np.eye(3)[np.abs(ori).argmin(axis=1)])
     across = _unit(np.cross(position - HEAD_CENTRE, ori), _unit(any_across, any_across))
-    limit = norm.ppf(0.975)
-    volume = 4 * np.pi / 3 * np.sqrt(chi2.ppf(0.95, 3) ** 3 * np.linalg.det(position_cov))
+    limit = ndtri(0.975)
+    volume = 4 * np.pi / 3 * np.sqrt(chdtri(3, 0.05) ** 3 * np.linalg.det(position_cov))
     return {
         "vol": np.full(len(ori), volume),
         "depth": limit * spread_along(np.cross(ori, across), position_cov),

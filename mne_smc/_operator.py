@@ -99,6 +99,7 @@ def prepare(
     rank: Rank = None,
     loose: float = 1.0,
     location_prior: Any = None,
+    subgrid: bool = True,
 ) -> SMCOperator:
     """Make an operator from a covariance, or from baseline samples of every channel in `info`."""
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
@@ -127,7 +128,7 @@ def prepare(
         return gain[spread_points(len(gain))][..., picks[rows]].reshape(-1, len(rows))
 
     whitening = make_whitening(info, cov, (names, types), removed, rank, sample_gain)
-    grid = make_grid(layout.positions, interpolate=gain.shape[1] == 3)
+    grid = make_grid(layout.positions, subgrid and layout.normals is None, threads.count)
     space = Space(layout.positions, grid, weights, moment_cov)
     try:
         sources = make_sources(space, gain, whitening.whitener, threads, picks)

@@ -152,9 +152,8 @@ def _whiten_group(
     found = numerical_rank(values)
     recorded = recorded_rank(info, cov, names) if group == "meg" else None
     nominal = min(recorded or len(values), len(values))
-    claimed = (
-        rank if isinstance(rank, int) else {"full": len(values), "info": nominal}.get(str(rank), 0)
-    )
+    named = {"full": len(values), "info": nominal}
+    claimed = named[rank] if isinstance(rank, str) else rank or 0
     _check_rank(group, claimed, found, len(values), cov)
     if claimed > nominal and found > nominal and recorded:
         warn(

@@ -32,7 +32,7 @@ def run(move, sources, problem, population, exponent):
             problem.likelihood, sources.space.grid, problem.prior, threads, only(move)
         )
         for _ in range(4):
-            model.follow_residual(population, 1.0, rng)
+            model.follow_residual(population, np.full(N, 1 / N), 1.0, rng)
         model.sweep(population, exponent, 12, rng)
 
     def fingerprint(state):

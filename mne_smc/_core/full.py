@@ -40,7 +40,9 @@ class FullModel:
         """Return copies of some particles."""
         return Population(*(field[indices] for field in state[0])), state[1][indices]
 
-    def move(self, state: State, exponent: float, rng: np.random.Generator) -> tuple[State, Array]:
+    def move(
+        self, state: State, weights: Array, exponent: float, rng: np.random.Generator
+    ) -> tuple[State, Array]:
         """Try a birth or a death, then another point and another moment for each dipole."""
         population, moments = state = self.select(state, np.arange(len(state[1])))
         residual = self._residual(population, moments)

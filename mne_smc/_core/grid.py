@@ -28,11 +28,11 @@ class Grid(NamedTuple):
     stencil: Array  # (n_sources, N_TERMS, N_NEIGHBORS); empty with no interpolation
 
 
-def make_grid(positions: Array, interpolate: bool) -> Grid:
+def make_grid(positions: Array, interpolate: bool, n_threads: int = 1) -> Grid:
     """Find the neighbours of points (m) and, if wanted and possible, their stencils."""
     n_sources = len(positions)
     own = np.arange(n_sources)[:, None]
-    distance, index = KDTree(positions).query(positions, N_NEIGHBORS + 1)
+    distance, index = KDTree(positions).query(positions, N_NEIGHBORS + 1, workers=n_threads)
     distance, index = distance[:, 1:], index[:, 1:]
     # The fourth neighbour is one step away both on a lattice and on a cortical mesh.
     spacing = float(np.median(distance[:, min(3, max(n_sources - 2, 0))]))

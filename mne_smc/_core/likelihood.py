@@ -34,6 +34,8 @@ from .simd import LANES, add_product, pad, read, read_block, splat, times, widen
 
 #: The entries of `Stack.state`.
 COUNT, LEVEL, FACTORED = range(3)
+#: With known noise, each thread keeps this many Gram blocks; a power of two.
+N_REMEMBERED = 2**16
 
 
 class Likelihood(NamedTuple):
@@ -65,12 +67,16 @@ class Stack(NamedTuple):
     solved: Array  # (3 * n_slots, n_columns), Z by position
     total: Array  # (n_slots + 1,), the log likelihood that the first dipoles add
     blend: Array  # (3 * n_modes + N_NEIGHBORS,), float32: an interpolated gain and its weights
+    fetched: Array  # (n_slots,), whether `gain` is filled in
+    keys: Array  # (n_remembered,), the pair of grid points behind each block of `memory`, or 0
+    memory: Array  # n_remembered blocks of GᵀG, which outlast the particle
 
 
 def make_stack(likelihood: Likelihood, max_dipoles: int) -> Stack:
     """Allocate all the memory that one thread needs."""
     n_slots, n_modes = max_dipoles + 2, likelihood.gain.shape[2]
     n_columns = pad(likelihood.data.shape[1], LANES)
+    n_remembered = N_REMEMBERED if len(likelihood.table) else 1
     order = isolated((n_slots,), np.int64)
     order[:] = np.arange(n_slots)
     return Stack(
@@ -85,6 +91,9 @@ def make_stack(likelihood: Likelihood, max_dipoles: int) -> Stack:
         solved=isolated((3 * n_slots, n_columns)),
         total=isolated((n_slots + 1,)),
         blend=isolated((3 * n_modes + N_NEIGHBORS,), np.float32),
+        fetched=isolated((n_slots,), np.bool_),
+        keys=isolated((n_remembered,), np.int64),
+        memory=isolated((9 * n_remembered,)),
     )
 
 
@@ -118,12 +127,10 @@ def interpolate(gain: Array, grid: Grid, point: int, offset: Array, blend: Array
 
 
 @helper
-def load(likelihood: Likelihood, grid: Grid, stack: Stack, position: int) -> None:
-    """Compute a dipole's gain, and its products with the data and the dipoles below it."""
+def _fetch_gain(likelihood: Likelihood, grid: Grid, stack: Stack, slot: int) -> None:
+    """Copy or interpolate a slot's gain, and whiten it at the stack's level."""
     _, n_orient, n_modes = likelihood.gain.shape
-    slot, level, n_slots = stack.order[position], stack.state[LEVEL], len(stack.order)
-    point, band = stack.points[slot], 3 * slot * n_modes
-    off_grid = is_off_grid(stack.marks[slot])
+    point, level, off_grid = stack.points[slot], stack.state[LEVEL], is_off_grid(stack.marks[slot])
     if off_grid:
         interpolate(likelihood.gain, grid, point, stack.marks[slot], stack.blend)
     for axis in range(n_orient):
@@ -131,14 +138,25 @@ def load(likelihood: Likelihood, grid: Grid, stack: Stack, position: int) -> Non
         for i in range(0, n_modes, LANES):
             raw = widen(stack.blend, row + i) if off_grid else widen(likelihood.gain, source + i)
             scale = read(likelihood.scale, level * n_modes + i)
-            write(stack.gain, band + row + i, times(raw, scale))
+            write(stack.gain, 3 * slot * n_modes + row + i, times(raw, scale))
+    stack.fetched[slot] = True
 
+
+@helper
+def load(likelihood: Likelihood, grid: Grid, stack: Stack, position: int) -> None:
+    """Compute a dipole's products with the data, with itself and with the dipoles below it."""
+    n_sources, n_orient, n_modes = likelihood.gain.shape
+    slot, level, n_slots = stack.order[position], stack.state[LEVEL], len(stack.order)
+    point, band = stack.points[slot], 3 * slot * n_modes
     n_columns, width = likelihood.data.shape[1], stack.cross.shape[1]
-    if len(likelihood.table) and not off_grid:
+    tabled = len(likelihood.table) > 0 and not is_off_grid(stack.marks[slot])
+    stack.fetched[slot] = False
+    if tabled:
         size = n_orient * width
         for i in range(0, size, LANES):
             write(stack.cross, 3 * slot * width + i, read(likelihood.table, point * size + i))
     else:
+        _fetch_gain(likelihood, grid, stack, slot)
         for column in range(0, n_columns, 3):
             start = (level * n_columns + column) * n_modes
             block = band_product(stack.gain, band, likelihood.data, start, n_modes)
@@ -147,7 +165,21 @@ def load(likelihood: Likelihood, grid: Grid, stack: Stack, position: int) -> Non
 
     for below in range(position + 1):
         other = stack.order[below]
-        block = band_product(stack.gain, band, stack.gain, 3 * other * n_modes, n_modes)
+        # A remembered block has the very bits of a new one, so the threads' memories may differ.
+        key = entry = 0
+        if tabled and not is_off_grid(stack.marks[other]):
+            key = 1 + point * n_sources + stack.points[other]
+            entry = (point + 7919 * stack.points[other]) & (len(stack.keys) - 1)
+        if key and stack.keys[entry] == key:
+            block = read_block(stack.memory, entry)
+        else:
+            for needed in (slot, other):
+                if not stack.fetched[needed]:
+                    _fetch_gain(likelihood, grid, stack, needed)
+            block = band_product(stack.gain, band, stack.gain, 3 * other * n_modes, n_modes)
+            if key:
+                stack.keys[entry] = key
+                write_block(stack.memory, entry, block)
         write_block(stack.gram, slot * n_slots + other, block)
         write_block(stack.gram, other * n_slots + slot, transpose(block))
     stack.state[FACTORED] = min(stack.state[FACTORED], position)

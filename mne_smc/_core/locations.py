@@ -55,7 +55,7 @@ def _geometric_median(samples: Array, weights: Array) -> Array:
         pull = weights[:, None] / (np.sqrt(np.einsum("pdx,pdx->pd", gaps, gaps)) + 1e-9)
         shift = np.einsum("pd,pdx->dx", pull, gaps) / pull.sum(axis=0)[:, None]
         median += shift
-        if np.abs(shift).max() < 2e-6:
+        if np.abs(shift).max() < 1e-5:
             break
     return median
 
@@ -92,7 +92,7 @@ def locate(particles: Particles, count: int, points: Array, off_grid: bool) -> L
     cost = distance if off_grid else -probability[:, visited]
     chosen = visited[linear_sum_assignment(cost)[1]]
     # The iteration only creeps up to a median that is a grid point.
-    on_grid = np.linalg.norm(positions - points[chosen], axis=1) < (5e-5 if off_grid else np.inf)
+    on_grid = np.linalg.norm(positions - points[chosen], axis=1) < (1e-4 if off_grid else np.inf)
     positions = np.where(on_grid[:, None], points[chosen], positions)
     gaps = samples - positions
     return Locations(

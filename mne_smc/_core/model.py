@@ -15,21 +15,29 @@ GUIDE_INTERVAL = 3
 #: The share of guided proposals that come from the prior, so that no point is out of reach.
 GUIDE_FLOOR = 0.25
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
-SETTLED = 0.25
+SETTLED = 0.4
 MAX_SWEEPS = 30
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
 FINAL_SWEEPS = 5
-#: The fewest while the likeliest count leads the next by less than half of the particles.
+#: The fewest while the likeliest count leads the next by less than a probability of a half.
 CLOSE_CALL_SWEEPS = 20
 #: The rounds of moves in a sweep, which share the cost of loading a particle.
 ROUNDS = 2
 
 
-def _required_sweeps(population: Population, exponent: float) -> int:
+def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:
     if exponent < 1:
         return 1
-    second, first = np.sort(np.bincount(population.count, minlength=2))[-2:]
-    return CLOSE_CALL_SWEEPS if first - second < len(population.count) / 2 else FINAL_SWEEPS
+    second, first = np.sort(np.bincount(population.count, weights, 2))[-2:]
+    return CLOSE_CALL_SWEEPS if first - second < 0.5 else FINAL_SWEEPS
+
+
+def _has_settled(before: Array, after: Array, weights: Array, exponent: float) -> bool:
+    """Tell whether the mean tempered log likelihood rose by little, beyond Monte Carlo error."""
+    alive = np.isfinite(before)
+    rise, weights = exponent * (after[alive] - before[alive]), weights[alive]
+    mean = weights @ rise
+    return bool(mean < SETTLED + 2 * np.linalg.norm(weights * (rise - mean)))
 
 
 class DipoleModel:
@@ -50,7 +58,8 @@ class DipoleModel:
             (make_stack(likelihood, len(prior.log_count) - 1), isolated((1,), np.uint64))
             for _ in range(threads.count)
         ]
-        self._leads = np.exp(prior.log_weight)
+        self._weights = np.exp(prior.log_weight)
+        self._leads = self._weights.copy()
         self._guide = self._make_guide()
         self._n_sweeps = 0
         self.settled = True
@@ -65,19 +74,17 @@ class DipoleModel:
         return Population(*(field[indices] for field in state))
 
     def move(
-        self, state: Population, exponent: float, rng: np.random.Generator
+        self, state: Population, weights: Array, exponent: float, rng: np.random.Generator
     ) -> tuple[Population, Array]:
         """Sweep until the particles stop climbing, as they do after finding a new source."""
         state = Population(*(field.copy() for field in state))
         for n_done in range(1, MAX_SWEEPS + 1):
             if self._n_sweeps % GUIDE_INTERVAL == 0 or exponent == 1:
-                self.follow_residual(state, exponent, rng)
+                self.follow_residual(state, weights, exponent, rng)
             self._n_sweeps += 1
             before, after = self.sweep(state, exponent, ROUNDS, rng)
-            alive = np.isfinite(before)
-            rise = exponent * (after[alive] - before[alive])
-            self.settled = bool(rise.mean() < SETTLED + 2 * rise.std() / np.sqrt(len(rise)))
-            if self.settled and n_done >= _required_sweeps(state, exponent):
+            self.settled = _has_settled(before, after, weights, exponent)
+            if self.settled and n_done >= _required_sweeps(state, weights, exponent):
                 break
         return state, after
 
@@ -94,18 +101,19 @@ class DipoleModel:
             scratch = self._scratch[thread]
             sweep(target, self.schedule, n_rounds, population, seeds, values, scratch, span)
 
-        self._threads.run(task, n_particles, self._chunk(n_particles, 500))
+        # Ctrl-C gets through between the chunks.
+        self._threads.run(task, self._threads.taper(n_particles, 12, 1000))
         return values
 
     def follow_residual(
-        self, population: Population, exponent: float, rng: np.random.Generator
+        self, population: Population, weights: Array, exponent: float, rng: np.random.Generator
     ) -> None:
         """Steer the guide to where one more dipole would explain a random particle's residual.
 
         Every other time one of its dipoles is left out first. That marks the sources already
         found, for the particles that lack them.
         """
-        base = self.select(population, rng.integers(len(population.count), size=1))
+        base = self.select(population, rng.choice(len(weights), 1, p=weights))
         strength = 1.0 if self.prior.strength_rate else 0.0
         if base.count[0] and rng.random() < 0.5:
             base.count[0] -= 1  # A sweep leaves the dipoles in random order.
@@ -115,21 +123,16 @@ class DipoleModel:
         def task(thread: int, *span: int) -> None:
             scan(self.likelihood, self.grid, base, strength, scores, self._scratch[thread][0], span)
 
-        self._threads.run(task, len(scores), self._chunk(len(scores), 8000))
-        usable = np.isfinite(scores + self.prior.log_weight)
+        self._threads.run(task, self._threads.taper(len(scores), 300, 20_000))
+        usable = np.isfinite(scores) & (self._weights > 0)
         if usable.any():
-            scores = scores[usable] - scores[usable].max()
+            scores = np.where(usable, scores - scores.max(where=usable, initial=-np.inf), 0.0)
             # Other particles have other residuals, so the map is kept from getting too sharp.
-            sharpness = min(exponent, 15 / max(-scores.mean(), 1e-12))
-            lead = np.exp(sharpness * scores + self.prior.log_weight[usable]) + 1e-300
-            self._leads *= 0.7
-            self._leads[usable] += 0.3 * lead / lead.sum()
+            sharpness = min(exponent, 15 * np.count_nonzero(usable) / max(-scores.sum(), 1e-12))
+            lead = np.exp(np.maximum(sharpness * scores, -50)) * self._weights * usable
+            self._leads = 0.7 * self._leads + 0.3 / lead.sum() * lead
             self._guide = self._make_guide()
 
     def _make_guide(self) -> Guide:
-        chance = GUIDE_FLOOR * np.exp(self.prior.log_weight) + (1 - GUIDE_FLOOR) * self._leads
+        chance = GUIDE_FLOOR * self._weights + (1 - GUIDE_FLOOR) * self._leads
         return Guide(np.cumsum(chance), np.log(chance + 1e-300))
-
-    def _chunk(self, n_items: int, most: int) -> int:
-        """Size the chunks to balance the threads, and to let Ctrl-C through between them."""
-        return min(-(-n_items // (4 * self._threads.count)), most)

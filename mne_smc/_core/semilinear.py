@@ -114,7 +114,7 @@ class _Model:
         return [state[index] for index in indices]
 
     def move(
-        self, state: list[_Particle], exponent: float, rng: np.random.Generator
+        self, state: list[_Particle], weights: Array, exponent: float, rng: np.random.Generator
     ) -> tuple[list[_Particle], Array]:
         for _ in range(self.n_moves):
             state = [self._step(particle, exponent, rng) for particle in state]

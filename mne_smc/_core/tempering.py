@@ -24,8 +24,13 @@ class Model(Protocol[State]):
     def select(self, state: State, indices: Array) -> State:
         """Return copies of some particles."""
 
-    def move(self, state: State, exponent: float, rng: np.random.Generator) -> tuple[State, Array]:
-        """Apply a Markov kernel that leaves prior times likelihood ** exponent unchanged."""
+    def move(
+        self, state: State, weights: Array, exponent: float, rng: np.random.Generator
+    ) -> tuple[State, Array]:
+        """Apply a Markov kernel that leaves prior times likelihood ** exponent unchanged.
+
+        The particles' weights only serve to tune the kernel.
+        """
 
 
 class History(NamedTuple):
@@ -85,7 +90,7 @@ def temper(
             state = model.select(state, systematic_resample(np.exp(log_weights), rng))
             log_weights = uniform
 
-        state, log_likelihood = model.move(state, exponent, rng)
+        state, log_likelihood = model.move(state, np.exp(log_weights), exponent, rng)
         steps.append((exponent, ess, resampled, log_evidence))
         if progress is not None:
             progress(exponent)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from itertools import pairwise
 
 import joblib
 import numpy as np
@@ -69,23 +70,31 @@ class Threads:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def run(self, task: Callable[[int, int, int], object], n_items: int, chunk: int) -> None:
-        """Call ``task(thread, start, stop)`` on every chunk of ``range(n_items)``."""
-        starts = iter(range(0, n_items, chunk))
+    def run(self, task: Callable[[int, int, int], object], edges: list[int]) -> None:
+        """Call ``task(thread, start, stop)`` on the chunks between consecutive edges."""
+        chunks = iter(list(pairwise(edges)))
 
         def work(thread: int) -> None:
-            for start in starts:
-                task(thread, start, min(start + chunk, n_items))
+            for start, stop in chunks:
+                task(thread, start, stop)
 
-        n_helpers = min(self.count, -(-n_items // chunk)) - 1
+        n_helpers = min(self.count, len(edges) - 1) - 1
         futures = [self._pool.submit(work, thread + 1) for thread in range(n_helpers)]
         try:
             work(0)
         finally:
-            for _ in starts:  # After Ctrl-C, leave the helpers nothing more to start.
+            for _ in chunks:  # After Ctrl-C, leave the helpers nothing more to start.
                 pass
         for future in futures:
             future.result()
+
+    def taper(self, n_items: int, least: int, most: int) -> list[int]:
+        """Return the edges of ever smaller chunks, so that the threads finish together."""
+        edges = [0]
+        while left := n_items - edges[-1]:
+            size = left if self.count == 1 else max(2 * left // (3 * self.count), least)
+            edges.append(edges[-1] + min(size, most, left))
+        return edges
 
     def transform(
         self, rows: Array, matrix: Array, dtype: type, width: int, picks: Array | None = None
@@ -95,13 +104,13 @@ class Threads:
         By default the first columns are picked. No temporary has the size of `rows`.
         """
         flat = rows.reshape(-1, rows.shape[-1])
-        columns = slice(len(matrix)) if picks is None else picks
         out = isolated((len(flat), width), dtype)
 
         def multiply(_: int, start: int, stop: int) -> None:
-            chunk = flat[start:stop, columns].astype(matrix.dtype, copy=False)
+            chunk = flat[start:stop]
+            chunk = chunk[:, : len(matrix)] if picks is None else chunk.take(picks, axis=1)
             with np.errstate(all="ignore"):  # The caller names what is not finite.
-                out[start:stop, : matrix.shape[1]] = chunk @ matrix
+                out[start:stop, : matrix.shape[1]] = chunk.astype(matrix.dtype, copy=False) @ matrix
 
-        self.run(multiply, len(flat), 512)
+        self.run(multiply, [*range(0, len(flat), 512), len(flat)])
         return out.reshape(*rows.shape[:-1], width)

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from .._result import SMCResult
 from ._style import check_result, dipole_color, finish, make_axes
@@ -53,7 +53,7 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
     if result.freqs is not None:
         _draw_spectra(ax, result)
     else:
-        times, margins = 1e3 * result.times, 1e9 * norm.ppf(0.5 + level / 2) * result.amplitude_std
+        times, margins = 1e3 * result.times, 1e9 * ndtri(0.5 + level / 2) * result.amplitude_std
         for k, (dipole, margin) in enumerate(zip(result.dipoles, margins, strict=True)):
             mean, style = 1e9 * dipole.amplitude, {"color": dipole_color(k), "label": dipole.name}
             if len(times) == 1:
