@@ -10,18 +10,18 @@ from .prior import Population, Prior, draw_population
 from .proposals import Guide
 from .threads import Threads
 
-#: The guide is refreshed once in this many sweeps.
-GUIDE_INTERVAL = 3
+#: The guide is refreshed once in this many sweeps, and at the posterior in every other one.
+GUIDE_INTERVAL = 4
 #: The share of guided proposals that come from the prior, so that no point is out of reach.
 GUIDE_FLOOR = 0.25
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
-SETTLED = 0.4
+SETTLED = 0.3
 MAX_SWEEPS = 30
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
-FINAL_SWEEPS = 5
+FINAL_SWEEPS = 8
 #: The fewest while the likeliest count leads the next by less than a probability of a half.
 CLOSE_CALL_SWEEPS = 20
-#: The rounds of moves in a sweep, which share the cost of loading a particle.
+#: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
 ROUNDS = 2
 
 
@@ -61,6 +61,7 @@ class DipoleModel:
         self._weights = np.exp(prior.log_weight)
         self._leads = self._weights.copy()
         self._guide = self._make_guide()
+        self._n_rounds = ROUNDS if prior.off_grid or prior.strength_rate else 1
         self._n_sweeps = 0
         self.settled = True
 
@@ -71,7 +72,7 @@ class DipoleModel:
 
     def select(self, state: Population, indices: Array) -> Population:
         """Return copies of some particles."""
-        return Population(*(field[indices] for field in state))
+        return Population(*(field.take(indices, axis=0) for field in state))
 
     def move(
         self, state: Population, weights: Array, exponent: float, rng: np.random.Generator
@@ -79,10 +80,10 @@ class DipoleModel:
         """Sweep until the particles stop climbing, as they do after finding a new source."""
         state = Population(*(field.copy() for field in state))
         for n_done in range(1, MAX_SWEEPS + 1):
-            if self._n_sweeps % GUIDE_INTERVAL == 0 or exponent == 1:
+            if self._n_sweeps % (GUIDE_INTERVAL if exponent < 1 else 2) == 0:
                 self.follow_residual(state, weights, exponent, rng)
             self._n_sweeps += 1
-            before, after = self.sweep(state, exponent, ROUNDS, rng)
+            before, after = self.sweep(state, exponent, self._n_rounds, rng)
             self.settled = _has_settled(before, after, weights, exponent)
             if self.settled and n_done >= _required_sweeps(state, weights, exponent):
                 break
@@ -97,12 +98,11 @@ class DipoleModel:
         seeds = rng.integers(2**64, size=n_particles, dtype=np.uint64)
         values = np.empty((2, n_particles))
 
-        def task(thread: int, *span: int) -> None:
+        def task(thread: int, queue: Array) -> None:
             scratch = self._scratch[thread]
-            sweep(target, self.schedule, n_rounds, population, seeds, values, scratch, span)
+            sweep(target, self.schedule, n_rounds, population, seeds, values, scratch, queue)
 
-        # Ctrl-C gets through between the chunks.
-        self._threads.run(task, self._threads.taper(n_particles, 12, 1000))
+        self._threads.share(task, n_particles, batch=2000)
         return values
 
     def follow_residual(
@@ -120,10 +120,12 @@ class DipoleModel:
             strength = base.marks[0, base.count[0], 3]
         scores = np.empty(len(self._leads))
 
-        def task(thread: int, *span: int) -> None:
-            scan(self.likelihood, self.grid, base, strength, scores, self._scratch[thread][0], span)
+        def task(thread: int, queue: Array) -> None:
+            scan(
+                self.likelihood, self.grid, base, strength, scores, self._scratch[thread][0], queue
+            )
 
-        self._threads.run(task, self._threads.taper(len(scores), 300, 20_000))
+        self._threads.share(task, len(scores), batch=100_000)
         usable = np.isfinite(scores) & (self._weights > 0)
         if usable.any():
             scores = np.where(usable, scores - scores.max(where=usable, initial=-np.inf), 0.0)

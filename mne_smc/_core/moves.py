@@ -22,6 +22,7 @@ from .likelihood import (
 from .prior import Population, Prior
 from .proposals import Guide
 from .streams import centered, integer, uniform
+from .threads import claim
 
 #: About the shift (m) that changes a dipole's field by its own size; it scales the small steps.
 FIELD_LENGTH = 0.03
@@ -185,6 +186,31 @@ def _change_level(target: Target, stack: Stack, old: float, stream: Array) -> bo
 
 
 @inlined
+def _rounds(
+    target: Target, schedule: Schedule, n_rounds: int, stack: Stack, value: float, stream: Array
+) -> float:
+    """Try every kind of move on a loaded particle, and return its new log likelihood."""
+    fresh = True
+    for _ in range(n_rounds):
+        if not fresh:
+            reload(target.likelihood, target.grid, stack)
+        for n_parents, rate in enumerate((schedule.birth_death, schedule.split_merge)):
+            for _ in range(int(rate + uniform(stream))):
+                value = _change_count(target, stack, n_parents, value, stream)
+        count = stack.state[COUNT]
+        _shuffle_top(stack, count, stream)
+        for position in range(count - 1, -1, -1):
+            swap(stack, position, count - 1)
+            value = _relocate(target, schedule, stack, value, stream)
+            if target.prior.strength_rate and uniform(stream) < schedule.strength:
+                value = _change_strength(target, stack, value, stream)
+        fresh = uniform(stream) >= schedule.level or _change_level(target, stack, value, stream)
+        if fresh:
+            value = evaluate(target.likelihood, stack, count)
+    return value
+
+
+@inlined
 def _read(population: Population, particle: int, stack: Stack) -> None:
     stack.state[COUNT], stack.state[LEVEL] = population.count[particle], population.level[particle]
     for position in range(stack.state[COUNT]):
@@ -213,33 +239,19 @@ def sweep(
     seeds: Array,
     log_likelihood: Array,
     scratch: tuple[Stack, Array],
-    span: tuple[int, ...],
+    queue: Array,
 ) -> None:
-    """Move the particles in `span` in place, writing `log_likelihood` before and after."""
+    """Move the particles in `queue` in place, writing `log_likelihood` before and after."""
     stack, stream = scratch
-    for particle in range(span[0], span[1]):
-        stream[0] = seeds[particle]
-        _read(population, particle, stack)
-        value = log_likelihood[0, particle] = reload(target.likelihood, target.grid, stack)
-        fresh = True
-        for _ in range(n_rounds):
-            if not fresh:
-                reload(target.likelihood, target.grid, stack)
-            for n_parents, rate in enumerate((schedule.birth_death, schedule.split_merge)):
-                for _ in range(int(rate + uniform(stream))):
-                    value = _change_count(target, stack, n_parents, value, stream)
-            count = stack.state[COUNT]
-            _shuffle_top(stack, count, stream)
-            for position in range(count - 1, -1, -1):
-                swap(stack, position, count - 1)
-                value = _relocate(target, schedule, stack, value, stream)
-                if target.prior.strength_rate and uniform(stream) < schedule.strength:
-                    value = _change_strength(target, stack, value, stream)
-            fresh = uniform(stream) >= schedule.level or _change_level(target, stack, value, stream)
-            if fresh:
-                value = evaluate(target.likelihood, stack, count)
-        _write(stack, population, particle)
-        log_likelihood[1, particle] = value
+    start, stop = claim(queue, 4)
+    while start < stop:
+        for particle in range(start, stop):
+            stream[0] = seeds[particle]
+            _read(population, particle, stack)
+            value = log_likelihood[0, particle] = reload(target.likelihood, target.grid, stack)
+            log_likelihood[1, particle] = _rounds(target, schedule, n_rounds, stack, value, stream)
+            _write(stack, population, particle)
+        start, stop = claim(queue, 4)
 
 
 @kernel
@@ -250,7 +262,7 @@ def scan(
     strength: float,
     scores: Array,
     stack: Stack,
-    span: tuple[int, ...],
+    queue: Array,
 ) -> None:
     """Overwrite `scores` with the log likelihood of ``base[0]`` plus a dipole at each point."""
     _read(base, 0, stack)
@@ -259,7 +271,10 @@ def scan(
     slot = stack.order[count]
     stack.marks[slot] = 0.0
     stack.marks[slot, 3] = strength
-    for point in range(span[0], span[1]):
-        stack.points[slot] = point
-        load(likelihood, grid, stack, count)
-        scores[point] = evaluate(likelihood, stack, count + 1)
+    start, stop = claim(queue, 64)
+    while start < stop:
+        for point in range(start, stop):
+            stack.points[slot] = point
+            load(likelihood, grid, stack, count)
+            scores[point] = evaluate(likelihood, stack, count + 1)
+        start, stop = claim(queue, 64)

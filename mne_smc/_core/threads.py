@@ -6,18 +6,21 @@ its rounding depends on how many it has.
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
+from typing import Any
 
 import joblib
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS before the libraries are listed)
+from numba import types
+from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 
-from .common import Array, isolated
+from .common import Array, inlined, isolated
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
@@ -55,6 +58,26 @@ def count_threads(n_jobs: int | None) -> int:
 _count_cores = cache(joblib.cpu_count)
 
 
+@intrinsic
+def _fetch_and_add(_: Any, array: Any, amount: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.atomic_rmw("add", first, args[1], "monotonic")
+
+    return types.int64(array, types.int64), build
+
+
+@inlined
+def claim(queue: Array, size: int) -> tuple[int, int]:
+    """Take the start and stop of the next items from a shared queue; empty if none are left."""
+    start = _fetch_and_add(queue, size)
+    return start, min(start + size, queue[1])
+
+
+def _with_queue(task: Callable[[int, Array], object], queue: Array, thread: int, *_: int) -> None:
+    task(thread, queue)
+
+
 class Threads:
     """A pool of threads, the calling one among them, for use in a ``with`` block."""
 
@@ -70,7 +93,7 @@ class Threads:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def run(self, task: Callable[[int, int, int], object], edges: list[int]) -> None:
+    def run(self, task: Callable[[int, int, int], object], edges: Sequence[int]) -> None:
         """Call ``task(thread, start, stop)`` on the chunks between consecutive edges."""
         chunks = iter(list(pairwise(edges)))
 
@@ -88,13 +111,14 @@ class Threads:
         for future in futures:
             future.result()
 
-    def taper(self, n_items: int, least: int, most: int) -> list[int]:
-        """Return the edges of ever smaller chunks, so that the threads finish together."""
-        edges = [0]
-        while left := n_items - edges[-1]:
-            size = left if self.count == 1 else max(2 * left // (3 * self.count), least)
-            edges.append(edges[-1] + min(size, most, left))
-        return edges
+    def share(self, task: Callable[[int, Array], object], n_items: int, batch: int) -> None:
+        """Call ``task(thread, queue)`` on every thread, for a kernel to `claim` items from.
+
+        The items come in batches, between which Ctrl-C gets through.
+        """
+        for start in range(0, n_items, batch):
+            queue = np.array([start, min(start + batch, n_items)])
+            self.run(partial(_with_queue, task, queue), range(self.count + 1))
 
     def transform(
         self, rows: Array, matrix: Array, dtype: type, width: int, picks: Array | None = None
