@@ -15,9 +15,9 @@ from ._core.options import Options, check_positive
 from ._core.posterior import Posterior
 from ._core.sources import Sources, gain_at
 from ._core.threads import Threads
-from ._data_checks import check_units
+from ._data_checks import LARGEST_MOMENT, check_moments, check_units
 from ._logging import announce_compilation, tempering_bar, warn
-from ._operator import SMCOperator, check_model, prepare
+from ._operator import SETTINGS, SMCOperator, check_model, prepare
 from ._result import Record, SMCResult, package_versions
 from ._whitening import Rank
 from ._window import find_window
@@ -31,15 +31,15 @@ def choose_seed(rng: Seed) -> int:
 
 def split_options(keywords: dict[str, Any]) -> tuple[dict[str, Any], Options]:
     """Split keywords of `apply_smc` into those for the operator and those for the fit."""
-    settings: dict[str, Any] = {
-        key: keywords[key] for key in ("rank", "loose", "location_prior") if key in keywords
-    }
+    settings: dict[str, Any] = {key: keywords[key] for key in SETTINGS if key in keywords}
     rest = {key: value for key, value in keywords.items() if key not in settings}
-    return settings, Options.from_keywords(rest)
+    return settings, Options.from_keywords(rest, SETTINGS)
 
 
 def check_size(forward: mne.Forward | SMCOperator, options: Options, n_times: int) -> None:
-    """Refuse a fit beyond the memory limit, before anything is allocated."""
+    """Refuse a fit beyond the memory limit, before anything is allocated; warn of a huge σ_q."""
+    if options.moment_std != "auto" and options.moment_std > LARGEST_MOMENT:
+        warn(f"moment_std={options.moment_std:g} is in A·m. For 20 nAm, pass 20e-9.")
     if isinstance(forward, SMCOperator):
         options.check_memory(forward._sources.gain.size, len(forward._sources.gain), n_times)
     else:
@@ -55,6 +55,8 @@ def get_operator(
 ) -> tuple[SMCOperator, Array]:
     """Return the operator for an Evoked, and the checked data of the channels that it fits."""
     nave = check_positive("evoked.nave", evoked.nave)
+    if evoked.kind != "average":
+        raise ValueError(f"evoked is a {evoked.kind!r}. Read it with kind='average'.")
     if isinstance(forward, SMCOperator):
         operator = forward
     else:  # An average's own baseline is scaled up to a single trial's, like a covariance.
@@ -62,7 +64,7 @@ def get_operator(
         operator = prepare(evoked.info, forward, noise, threads, **settings)
     data = evoked.data[operator._rows(evoked.info)]
     check_values(data, operator._names)
-    check_units(operator._whitening, data, nave)
+    check_units(operator._whitening, operator._types, data, nave)
     return operator, data
 
 
@@ -113,6 +115,7 @@ def sample(
         posterior = fit(sources, data, nave**-0.5, options, make_rng(seed), threads, progress)
     for message in posterior.warnings:
         warn(message)
+    check_moments(posterior)
     chance = posterior.n_dipoles_probability.max()
     logger.info("Dipoles found: %d (probability %.2f)", posterior.n_dipoles, chance)
     return posterior
@@ -136,6 +139,7 @@ def apply_smc(
     subgrid: bool | Literal["auto"] = "auto",
     n_particles: int = 1000,
     rank: Rank = None,
+    ica: "mne.preprocessing.ICA | None" = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
@@ -187,6 +191,9 @@ def apply_smc(
     rank : None | "info" | "full" | dict
         The rank of the covariance, as in :func:`mne.compute_rank`. None estimates it. A rank
         above the estimate is not used, and gives a warning.
+    ica : mne.preprocessing.ICA | None
+        The ICA that cleaned the data. It also took from the response whatever resembled the
+        excluded components, so their patterns are ignored, like those of projectors.
     rng : int | numpy.random.Generator | None
         The seed. One seed gives one result, for any ``n_jobs``.
     n_jobs : int | None
@@ -209,7 +216,12 @@ def apply_smc(
        problems and application to magnetoencephalography. Inverse Problems, 2014.
     """
     check_type("evoked", evoked, mne.Evoked, "an mne.Evoked")
-    settings: dict[str, Any] = {"rank": rank, "loose": loose, "location_prior": location_prior}
+    settings: dict[str, Any] = {
+        "rank": rank,
+        "loose": loose,
+        "location_prior": location_prior,
+        "ica": ica,
+    }
     check_model(forward, noise_cov, settings)
     options = Options(
         moment_std, noise_model, poisson_mean, max_dipoles, n_dipoles, n_particles, subgrid

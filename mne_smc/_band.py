@@ -135,14 +135,18 @@ def apply_smc_band(
         The posterior. Its "samples" are coefficients, so its times only count them; use
         :meth:`SMCResult.get_fourier_moments` and :attr:`SMCResult.freqs`.
     """
-    check_type("forward", forward, mne.Forward, "an mne.Forward")
+    check_type("forward", forward, mne.Forward, "an mne.Forward (an operator has another noise)")
     (epochs, data), (baseline, rest) = (
         epochs_data("epochs", epochs),
         epochs_data("baseline", baseline),
     )
     settings, checked = split_options(options)
     sfreq, seed = epochs.info["sfreq"], choose_seed(rng)
-    if not check_positive("fmin", fmin) <= check_positive("fmax", fmax) <= sfreq / 2:
+    if (
+        not check_positive("fmin", fmin, "a frequency above 0 Hz")
+        <= check_positive("fmax", fmax)
+        <= sfreq / 2
+    ):
         raise ValueError(f"The band needs fmin <= fmax <= {sfreq / 2:g} Hz, got {fmin} and {fmax}.")
     if not np.isclose(baseline.info["sfreq"], sfreq):
         raise ValueError("epochs and baseline have different sampling rates. Resample one.")
@@ -166,7 +170,7 @@ def apply_smc_band(
         cov = _shrunk_covariance(noise, names, baseline.info["projs"])
         _add_steady_dipoles(cov, noise, epochs.info, forward, threads)
         operator = prepare(epochs.info, forward, cov, threads, **settings)
-        check_units(operator._whitening, signal, 1)
+        check_units(operator._whitening, operator._types, signal, 1)
         sources = operator._sources_for(join_epochs(data, slice(None), RANK_SAMPLES), threads)
         posterior = sample(sources, signal, 1, checked, seed, threads)
         return make_result(

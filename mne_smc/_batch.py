@@ -1,6 +1,7 @@
 """Many fits with one operator, run through joblib."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
@@ -45,7 +46,11 @@ class SMCResults(Sequence[SMCResult | None]):
         return len(self._results)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._results[index]
+        if not isinstance(index, slice):
+            return self._results[index]
+        kept = range(len(self))[index]
+        errors = {new: self.errors[old] for new, old in enumerate(kept) if old in self.errors}
+        return SMCResults(self._results[index], errors, self._labels[index])
 
     def __repr__(self) -> str:
         n_dipoles = sum(result.n_dipoles for result in self if result)
@@ -75,7 +80,13 @@ class SMCResults(Sequence[SMCResult | None]):
                 chance = result.n_dipoles_probability[result.n_dipoles]
                 counts = {"n_dipoles": result.n_dipoles, "n_dipoles_probability": chance}
                 tables.append(result.to_data_frame(**kwargs).assign(fit=index, **label, **counts))
-        columns = ["fit", *self._labels[0], "n_dipoles", "n_dipoles_probability", *COLUMNS]
+        columns = [
+            "fit",
+            *next(iter(self._labels), ()),
+            "n_dipoles",
+            "n_dipoles_probability",
+            *COLUMNS,
+        ]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
         return table.reindex(columns=columns)
 
@@ -131,9 +142,11 @@ def _run(
 ) -> SMCResults:
     seeds = make_rng(choose_seed(rng)).integers(2**63, size=len(jobs)).tolist()
     shared, info = _Shared(sources, operator._names), fitted_info(operator, info)
-    parallel = Parallel(
-        -1 if n_jobs is None else n_jobs, prefer="threads", return_as="generator", mmap_mode="c"
-    )
+    workers = partial(Parallel, -1 if n_jobs is None else n_jobs, prefer="threads", mmap_mode="c")
+    try:
+        parallel = workers(return_as="generator")
+    except ValueError:  # Some backends hand over all results at once.
+        parallel = workers()
     outcomes = parallel(
         delayed(_fit_one)(shared, job.data, nave, options, seed)
         for job, seed in zip(jobs, seeds, strict=True)
@@ -264,7 +277,7 @@ def apply_smc_epochs(
         rows = operator._rows(epochs.info)
         some = join_epochs(data, rows, RANK_SAMPLES)[rows]
         check_values(some, operator._names)
-        check_units(operator._whitening, some, 1)
+        check_units(operator._whitening, operator._types, some, 1)
         conditions = {code: name for name, code in epochs.event_id.items()}
         jobs = []
         for epoch, number, code in zip(data, epochs.selection, epochs.events[:, 2], strict=True):

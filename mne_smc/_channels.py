@@ -1,6 +1,7 @@
 """Which channels a fit uses, and which of their combinations carry no information."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import mne
 import numpy as np
@@ -17,7 +18,9 @@ def check_type(name: str, value: object, kinds: type | tuple[type, ...], expecte
     if isinstance(value, kinds):
         return
     hint = ""
-    if isinstance(value, mne.Evoked | mne.Forward | mne.Covariance):
+    if isinstance(value, mne.Evoked) and name == "epochs":
+        hint = " Use apply_smc for an average."
+    elif isinstance(value, mne.Evoked | mne.Forward | mne.Covariance):
         hint = " The order of the arguments is the data, the forward solution, the covariance."
     elif isinstance(value, mne.BaseEpochs):
         hint = " Pass epochs.average(), or use apply_smc_epochs for one fit per epoch."
@@ -46,6 +49,9 @@ def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | No
         info, meg=True, eeg=True, seeg=True, ecog=True, dbs=True, ref_meg=False, exclude=()
     )
     shared = {info.ch_names[pick] for pick in picks}
+    if not shared:
+        kinds = ", ".join(sorted(set(info.get_channel_types())))
+        raise ValueError(f"The data have no MEG or EEG channel, only {kinds}. Pass sensor data.")
     bads = {*info["bads"], *forward["info"]["bads"]}
     others = {"forward solution": forward["sol"]["row_names"]}
     if cov is not None:
@@ -55,7 +61,7 @@ def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | No
         if shared.isdisjoint(names):
             raise ValueError(
                 f"The data and the {label} have no MEG or EEG channel in common. The data have "
-                f"{name_some(sorted(shared)) or 'none'}; the {label} has {name_some(names)}. "
+                f"{name_some(sorted(shared))}; the {label} has {name_some(names)}. "
                 "Compute it for this recording, or rename the channels."
             )
         if missing := sorted(shared - set(names) - bads):
@@ -95,6 +101,23 @@ def check_compensation(info: mne.Info, names: list[str], grades: list[int]) -> N
             f"{max(grades)}. Compute the forward solution again from the data's info, or call "
             f"raw.apply_gradient_compensation({max(grades)}) before averaging."
         )
+
+
+def ica_patterns(ica: Any, names: list[str]) -> list[dict[str, Any]]:
+    """Return the field patterns of an ICA's excluded components, in the form of projectors."""
+    if ica is None:
+        return []
+    check_type("ica", ica, mne.preprocessing.ICA, "an mne.preprocessing.ICA")
+    if ica.current_fit == "unfitted" or set(names).isdisjoint(ica.ch_names):
+        raise ValueError(
+            "ica was not fitted to these channels. Pass the one that cleaned the data."
+        )
+    patterns = ica.get_components()[:, ica.exclude]
+    if ica.noise_cov is None:
+        patterns = patterns * ica.pre_whitener_
+    else:
+        patterns = np.linalg.pinv(ica.pre_whitener_, rcond=1e-14) @ patterns
+    return [{"data": {"col_names": ica.ch_names, "data": patterns.T}}]
 
 
 def removed_patterns(projs: list[mne.Projection], names: list[str], types: Array) -> Array:

@@ -89,6 +89,12 @@ def _choose_condition(evokeds: list[Any], condition: str | None) -> Any:
     raise ValueError(f"The file has {problem}. Pass --condition with one of {names}.")
 
 
+def _has_offsets(evoked: Any) -> bool:
+    """Tell whether the mean before 0 s exceeds the fluctuations on most channels."""
+    before = evoked.data[:, evoked.times < 0]
+    return before.shape[1] >= 10 and (abs(before.mean(axis=1)) > before.std(axis=1)).mean() > 0.5
+
+
 def _targets(path: Path, with_report: bool, overwrite: bool) -> tuple[Path, Path | None]:
     """Return where the result and the report go, having checked that they can."""
     result = check_target(path, (".h5", ".hdf5"), overwrite)
@@ -135,6 +141,8 @@ def _fit(args: argparse.Namespace) -> None:
     find_subject(make_layout(forward), **anatomy)
     if args.baseline:
         evoked.apply_baseline((None, 0), verbose="error")
+    elif _has_offsets(evoked):
+        _show_warning("The data have large offsets before 0 s. Pass --baseline to remove them.")
     keys = ["tmin", "tmax", "moment_std", "noise_model", "loose"]
     keys += ["n_dipoles", "max_dipoles", "n_particles", "n_jobs"]
     options = {key: getattr(args, key) for key in keys if key in args}

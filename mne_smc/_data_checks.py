@@ -5,15 +5,19 @@ from mne.utils import logger
 from scipy.linalg import null_space
 
 from ._core.common import Array
+from ._core.posterior import Posterior
 from ._core.sources import sorted_modes
 from ._logging import warn
 from ._whitening import Whitening, numerical_rank
+
+#: No brain has a moment (A·m) anywhere near this.
+LARGEST_MOMENT = 1e-3
 
 
 def _missing_directions(white: Array) -> Array:
     """Return the spatial directions (columns) that were removed from whitened data."""
     n_rows, n_times = white.shape
-    nothing, split = np.empty((n_rows, 0)), 3 * n_times // 4
+    nothing, split = np.empty((n_rows, 0)), n_times - max(n_times // 10, 16)
     fewest = min(n_rows / 2, 40)  # A lower rank is a simulation without noise.
     if split <= fewest:
         return nothing
@@ -59,14 +63,29 @@ def data_subspace(whitening: Whitening, data: Array, stated: bool) -> Array | No
     return null_space(np.hstack(dropped).T, rcond=1e-3).T if dropped else None
 
 
-def check_units(whitening: Whitening, data: Array, nave: float) -> None:
-    """Warn if whitened data are far too strong even when quiet, or far too weak."""
-    power = nave * (whitening.whitener @ data) ** 2
-    for group in np.unique(whitening.groups):
-        by_time = power[whitening.groups == group].mean(axis=0)
-        if np.quantile(by_time, 0.25) > 1e5 or by_time.mean() < 1e-4:
-            warn(
-                f"The whitened {group} data have a power of {by_time.mean():.1e}, where noise has "
-                "1. Check that the data and the noise covariance are in SI units (T, T/m, V), and "
-                "check evoked.nave."
-            )
+def check_units(whitening: Whitening, types: Array, data: Array, nave: float) -> None:
+    """Warn if some sensors' power, relative to their noise, is implausible or unlike the rest."""
+    projected = whitening.colorer @ (whitening.whitener @ data[:, :: 1 + data.shape[1] // 500])
+    variance = (whitening.colorer**2).sum(axis=1)
+    usual, mean = {}, {}
+    for kind in np.unique(types[variance > 0]):
+        rows = (types == kind) & (variance > 0)
+        power = nave * projected[rows] ** 2 / variance[rows, None]
+        usual[kind], mean[kind] = np.quantile(np.median(power, axis=0), 0.25), power.mean()
+    weakest, strongest = min(mean.values()), max(mean.values())
+    if max(usual.values()) > 1e5 or weakest < 1e-4 or strongest > 2e3 * weakest:
+        powers = ", ".join(f"{kind} {value:.1e}" for kind, value in mean.items())
+        warn(
+            f"The whitened data have an implausible power ({powers}; noise has 1). Check that the "
+            "data and the noise covariance are in SI units (T, T/m, V), and check evoked.nave."
+        )
+
+
+def check_moments(posterior: Posterior) -> None:
+    """Warn of moments that no brain has. This shows wrong units that the covariance shares."""
+    peak = np.abs(posterior.get_configuration().moments).max(initial=0)
+    if peak > LARGEST_MOMENT:
+        warn(
+            f"A fitted moment reaches {peak:.1e} A·m, where the brain's are near 1e-8. Check that "
+            "the data are in SI units (T, T/m, V)."
+        )

@@ -19,6 +19,9 @@ from ._logging import announce_compilation
 from ._priors import location_weights, moment_covariance
 from ._whitening import Rank, Whitening, baseline_covariance, make_whitening
 
+#: The options of a fit that belong to the operator.
+SETTINGS = ("rank", "loose", "location_prior", "ica")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SMCOperator:
@@ -99,6 +102,7 @@ def prepare(
     rank: Rank = None,
     loose: float = 1.0,
     location_prior: Any = None,
+    ica: Any = None,
     subgrid: bool = True,
 ) -> SMCOperator:
     """Make an operator from a covariance, or from baseline samples of every channel in `info`."""
@@ -112,7 +116,7 @@ def prepare(
     )
     channels.check_compensation(info, names, grades)
     projs = [*info["projs"], *(cov["projs"] if cov is not None else [])]
-    removed = channels.removed_patterns(projs, names, types)
+    removed = channels.removed_patterns(projs + channels.ica_patterns(ica, names), names, types)
     if cov is None:
         baseline = noise[channels.index_of(names, info.ch_names)]
         if baseline.any():
@@ -140,6 +144,7 @@ def prepare(
         if isinstance(rank, dict)
         else rank,
         "loose": float(loose),
+        "ica": None if ica is None else [int(index) for index in ica.exclude],
         "location_prior": None if location_prior is None else weights,
     }
     return SMCOperator(names, types, grades, removed, whitening, sources, layout, settings)
@@ -150,7 +155,7 @@ def check_model(forward: Any, noise_cov: Any, settings: dict[str, Any]) -> None:
     expected = "an mne.Forward or an SMCOperator"
     channels.check_type("forward", forward, (mne.Forward, SMCOperator), expected)
     channels.check_type("noise_cov", noise_cov, (mne.Covariance, type(None)), "an mne.Covariance")
-    given = [key for key in ("rank", "location_prior") if settings.get(key) is not None]
+    given = [key for key in ("rank", "location_prior", "ica") if settings.get(key) is not None]
     given += ["noise_cov"] * (noise_cov is not None) + ["loose"] * (settings.get("loose", 1) != 1)
     if isinstance(forward, SMCOperator) and given:
         raise ValueError(
@@ -168,6 +173,7 @@ def make_smc_operator(
     loose: float = 1.0,
     location_prior: Any = None,
     rank: Rank = None,
+    ica: "mne.preprocessing.ICA | None" = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
 ) -> SMCOperator:
@@ -184,7 +190,7 @@ def make_smc_operator(
         The forward solution.
     noise_cov : mne.Covariance
         The covariance of the noise in a single trial.
-    loose, location_prior, rank, n_jobs, verbose
+    loose, location_prior, rank, ica, n_jobs, verbose
         As in :func:`apply_smc`.
 
     Returns
@@ -196,6 +202,6 @@ def make_smc_operator(
     channels.check_type("forward", forward, mne.Forward, "an mne.Forward")
     channels.check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
     with Threads(n_jobs) as threads, announce_compilation():
-        operator = prepare(info, forward, noise_cov, threads, rank, loose, location_prior)
+        operator = prepare(info, forward, noise_cov, threads, rank, loose, location_prior, ica)
     logger.info("Prepared %s", operator)
     return operator

@@ -91,7 +91,7 @@ class SMCResult:
 
         With fixed orientations the amplitudes are signed. ``conf`` holds 95% limits.
         """
-        return make_dipoles(self._found, self._layout.normals, self.times)
+        return self._make_dipoles()
 
     @cached_property
     def stc(self) -> Any:
@@ -368,6 +368,10 @@ class SMCResult:
         from ._io import write_smc
 
         write_smc(self, fname, overwrite)
+
+    def _make_dipoles(self) -> list[mne.Dipole]:
+        """Return new dipoles; users may have cropped those of `dipoles` in place."""
+        return make_dipoles(self._found, self._layout.normals, self.times)
 
     def _model(self) -> Array:
         return np.tensordot(self._fields[self.n_dipoles], self._found.moments, ([0, 1], [0, 1]))

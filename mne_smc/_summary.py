@@ -31,7 +31,7 @@ def _facts(result: "SMCResult") -> tuple[str, list[str], list[list[str]]]:
     ]
     rows = []
     for k, (dipole, region) in enumerate(
-        zip(result.dipoles, result.get_credible_regions(), strict=True)
+        zip(result._make_dipoles(), result.get_credible_regions(), strict=True)
     ):
         peak = np.abs(dipole.amplitude).argmax()
         numbers = (*1e3 * dipole.pos[0], 1e9 * dipole.amplitude[peak], 1e3 * dipole.times[peak])

@@ -33,9 +33,9 @@ def make_table(
     layout = result._layout
     folder = find_subject(layout, subject, subjects_dir)
     to_mni = mri_to_mni(layout, folder)
-    rows = []
+    rows, dipoles = [], result._make_dipoles()
     for k, region in enumerate(result.get_credible_regions(level)):
-        dipole, point = result.dipoles[k], result.source_indices[k]
+        dipole, point = dipoles[k], result.source_indices[k]
         head, vertex = dipole.pos[0], layout.vertices[point]
         mri = apply_trans(layout.head_to_mri, head)
         mni = np.full(3, np.nan) if to_mni is None else apply_trans(to_mni, mri)

@@ -52,7 +52,7 @@ def baseline_covariance(
     return mne.Covariance(variance, names, [], [], baseline.shape[1] - 1)
 
 
-def _requested_ranks(rank: Rank, groups: dict[str, Array]) -> dict[str, int]:
+def _requested_ranks(rank: Rank, types: Array) -> dict[str, int]:
     """Return the ranks that the user stated, by kind of sensor."""
     if rank is None or (isinstance(rank, str) and rank in ("info", "full")):
         return {}
@@ -64,9 +64,15 @@ def _requested_ranks(rank: Rank, groups: dict[str, Array]) -> dict[str, int]:
         if not known or not isinstance(value, Integral) or value < 1:
             raise ValueError(f"rank must map sensor types to positive integers, got {rank!r}.")
     ranks = {key: int(value) for key, value in rank.items()}
-    if "meg" not in ranks and ("mag" in ranks or "grad" in ranks):
-        ranks["meg"] = ranks.get("mag", 0) + ranks.get("grad", 0)
-    for group, rows in groups.items():
+    present = [kind for kind in ("mag", "grad") if kind in types]
+    if "meg" not in ranks and any(kind in ranks for kind in present):
+        if not all(kind in ranks for kind in present):
+            raise ValueError(
+                f"rank={rank!r} covers one type of MEG sensor, but the two are whitened together. "
+                "Give both, or their joint rank as 'meg'."
+            )
+        ranks["meg"] = sum(ranks[kind] for kind in present)
+    for group, rows in sensor_groups(types).items():
         if ranks.get(group, 0) > len(rows):
             raise ValueError(
                 f"rank[{group!r}]={ranks[group]} exceeds the {len(rows)} good channels. "
@@ -160,6 +166,10 @@ def _whiten_group(
             f"The rank argument implies {claimed} for meg, but Maxwell filtering left rank "
             f"{nominal}, which is used instead. Pass rank=None to estimate it."
         )
+    if found < nominal and not recorded:
+        logger.info(
+            "    The covariance has lost %d directions. If to ICA, pass it as ica.", nominal - found
+        )
     if recorded and not _has_gap(values, nominal):
         scale, values, vectors = _decompose(filter_covariance(matrix, info, names), types, removed)
         found = numerical_rank(values)
@@ -191,7 +201,7 @@ def make_whitening(
     """
     names, types = channels
     groups = sensor_groups(types)
-    requested = _requested_ranks(rank, groups)
+    requested = _requested_ranks(rank, types)
     whiteners, colorers, labels = [], [], []
     for group, rows in groups.items():
         own = removed[rows][:, np.linalg.norm(removed[rows], axis=0) > 1e-6]

@@ -63,6 +63,11 @@ def test_gain_errors_do_not_split_a_strong_source(volume):
     assert case.check().gain_error == pytest.approx(0.03, rel=0.35)
 
 
+def test_noise_is_not_taken_for_gain_errors(volume):
+    result = simulate(*volume, TARGETS[:1], (6e-9,)).check(within=8e-3)
+    assert result.gain_error == 0
+
+
 def test_a_strong_source_between_grid_points():
     info, grid = datasets.make_template_forward(spacing=6.0)
     rng = np.random.default_rng(0)

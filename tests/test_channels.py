@@ -105,6 +105,30 @@ def test_eeg_references(both, reference):
     assert_same(case.fit(**PAPER), expected)
 
 
+def test_gain_errors_do_not_depend_on_the_reference(both):
+    case = simulate(*both, noise=0.05)
+    case.evoked.pick("eeg").data *= np.random.default_rng(0).normal(1, 0.05, (64, 1))
+    expected = case.fit()
+    case.evoked.set_eeg_reference(["C3"])
+    assert case.fit().gain_error == pytest.approx(expected.gain_error) != 0
+
+
+@pytest.mark.parametrize("with_cov", [False, True])
+@pytest.mark.filterwarnings("ignore:The data has not been high-pass")
+def test_the_patterns_of_a_real_ica_are_ignored(volume, with_cov):
+    case, rng = simulate(*volume, n_times=3000), np.random.default_rng(0)
+    near = np.linalg.norm(case.forward["source_rr"] - (-0.04, 0.04, 0.06), axis=1).argmin()
+    blinks = 2e-8 * case.forward["sol"]["data"][:, [3 * near]] * rng.laplace(size=3000) ** 3
+    raw = mne.io.RawArray(case.evoked.data + blinks, case.evoked.info)
+    ica = mne.preprocessing.ICA(3, noise_cov=case.cov if with_cov else None, rng=0).fit(raw)
+    ica.exclude = [0]
+    cleaned = ica.apply(raw).get_data()
+    cleaned -= cleaned[:, 200:].mean(axis=1, keepdims=True)
+    case.evoked = mne.EvokedArray(cleaned[:, :101], raw.info, -0.05, nave=25)
+    case.cov = mne.Covariance(25 * np.cov(cleaned[:, 200:]), raw.ch_names, [], [], 2799)
+    assert case.check(ica=ica).options["ica"] == [0]
+
+
 def test_moments_equal_those_from_mnes_whitener(both):
     case, rng = simulate(*both), np.random.default_rng(0)
     apply_to_cov(

@@ -39,6 +39,16 @@ def test_fit(folder, capsys):
     assert "No dipole" in capsys.readouterr().out
 
 
+def test_offsets_earn_a_warning(folder, capsys):
+    evoked = mne.read_evokeds(FILES[0], "Rest")
+    evoked.data += 3 * evoked.data.std(axis=1, keepdims=True)
+    evoked.save(FILES[0], overwrite=True)
+    arguments = ["fit", *FILES, "--no-report", "--overwrite", "--n-dipoles", "0"]
+    for extra in ([], ["--baseline"]):
+        assert main(arguments + extra) == 0
+        assert ("Pass --baseline" in capsys.readouterr().err) != bool(extra)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -29,6 +29,8 @@ from mne_smc import apply_smc
         ({"subgrid": "yes"}, "subgrid must be"),
         ({"rank": 70}, "like dict"),
         ({"rank": {"meg": 400}}, "exceeds the 306 good channels"),
+        ({"rank": {"grad": 200}}, "Give both"),
+        ({"ica": [0, 1]}, "ica must be"),
         ({"loose": 2}, "between 0"),
         ({"loose": 0.2}, "a volume lacks"),
         ({"location_prior": np.ones(3)}, "one value for each"),
@@ -96,8 +98,24 @@ def test_no_baseline_and_no_covariance(case):
 @pytest.mark.parametrize("factor", [1e15, 1e-6])
 def test_wrong_units_warn(case, factor):
     case.evoked.data *= factor
-    with pytest.warns(RuntimeWarning, match="SI units"):
+    with pytest.warns(RuntimeWarning, match="SI units") as caught:
         case.check()
+    assert "whitened data" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_wrong_units_of_one_sensor_type_warn(case, factor):
+    case.evoked.data[mne.pick_types(case.evoked.info, meg="grad")] *= factor
+    with pytest.warns(RuntimeWarning, match="SI units"):
+        case.fit(n_dipoles=1)
+
+
+def test_implausible_moments_warn(case):
+    with pytest.warns(RuntimeWarning, match="pass 20e-9"):
+        case.fit(moment_std=20, n_dipoles=0)
+    case.evoked.data *= 1e15
+    with pytest.warns(RuntimeWarning, match="fitted moment reaches"):
+        apply_smc(case.evoked, case.forward, n_particles=100, rng=0)
 
 
 def test_a_covariance_from_too_few_samples_warns(case):

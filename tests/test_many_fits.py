@@ -56,6 +56,7 @@ def test_one_failed_epoch_spares_the_others(spikes, with_cov):
         results = apply_smc_epochs(epochs, forward, cov if with_cov else None, **QUICK)
     assert results[2] is None
     assert list(results.errors) == [2]
+    assert list(results[2:].errors) == [0]
     table = results.to_data_frame()
     assert list(table["epoch"]) == [0, 1, 3, 4, 5]
     assert list(table["condition"][:2]) == ["left", "right"]
@@ -66,7 +67,7 @@ def test_one_failed_epoch_spares_the_others(spikes, with_cov):
 def test_results_do_not_depend_on_the_workers(spikes):
     expected = apply_smc_epochs(*spikes[0], n_jobs=1, **QUICK)
     assert len({result.seed for result in expected}) == 6
-    for backend in ("threading", "loky"):
+    for backend in ("threading", "loky", "multiprocessing"):
         with joblib.parallel_config(backend=backend):
             assert evidence(apply_smc_epochs(*spikes[0], n_jobs=2, **QUICK)) == evidence(expected)
 

@@ -126,6 +126,13 @@ def test_inputs_are_not_modified(cortex):
     np.testing.assert_array_equal(before[0].times, case.evoked.times)
 
 
+def test_cropping_a_dipole_leaves_the_table_alone(case):
+    result = case.fit()
+    table = result.to_data_frame()
+    result.dipoles[0].crop(0, 0.01)
+    assert result.to_data_frame().equals(table)
+
+
 def test_verbose(case, capsys):
     with mne.utils.catch_logging() as log:
         case.fit(verbose=False)

@@ -24,6 +24,8 @@ SPECTRUM_FLOOR = 0.3
 #: The temporal components that are kept beyond those that stand out of the noise; in all if none
 #: does, since a faint response may then be in any of several; and at most.
 SPARE_COMPONENTS, BLIND_COMPONENTS, MOST_COMPONENTS = 2, 5, 12
+#: In the search for those, the first cosines count for this much more, fading over this many.
+SLOW_BONUS, SLOW_COSINES = 1.0, 6
 #: The log likelihood ratio that gain errors need before they are believed.
 GAIN_ERROR_EVIDENCE = 3.0
 #: The values of β, the background's power over the noise's.
@@ -63,7 +65,8 @@ def _temporal_basis(coefficients: Array, spectrum: Array) -> Array:
     """Return the leading time courses (columns) of the temporally whitened data."""
     n_modes = len(coefficients)
     gauge = 1 / np.sqrt(spectrum + SPECTRUM_FLOOR * (spectrum**2).sum() / spectrum.sum())
-    values, vectors = _right_vectors(coefficients * gauge)
+    white = coefficients * gauge
+    values, vectors = _right_vectors(white)
     passed = spectrum * gauge**2
     # The largest squared singular value that noise alone would have (Marchenko and Pastur).
     edge = (np.sqrt(n_modes * passed.max()) + np.sqrt(passed.sum())) ** 2
@@ -74,14 +77,22 @@ def _temporal_basis(coefficients: Array, spectrum: Array) -> Array:
     else:
         wanted = min(BLIND_COMPONENTS, n_modes // 16)
     available = min(MOST_COMPONENTS, n_modes // 4, int((values > 1e-10 * values[0]).sum()))
-    kept = vectors[:, : max(min(wanted, available), 1)]
+    n_kept = max(min(wanted, available), 1)
+    kept = vectors[:, : min(n_clear, n_kept)]
+    if n_kept > n_clear:  # What is too faint to stand out is more likely slow than fast.
+        tilt = np.sqrt(1 + SLOW_BONUS * np.exp(-np.arange(len(gauge)) / SLOW_COSINES))
+        spare = _right_vectors((white - white @ kept @ kept.T) * tilt)[1][:, : n_kept - n_clear]
+        kept = np.linalg.qr(np.hstack([kept, tilt[:, None] * spare]))[0]
     return idct(kept * gauge[:, None], norm="ortho", axis=0)
 
 
-def _fit_gain_error(to_quiet: Array, field: Array) -> tuple[float, float]:
-    """Fit noise of variance ``s² + (γ field)²`` to a field's quiet modes; return s² and γ."""
+def _fit_gain_error(to_quiet: Array, field: Array, seen: Array) -> tuple[float, float]:
+    """Fit noise of variance ``s² + (γ field)²`` to what is `seen` in quiet modes; return s² and γ.
+
+    The field must not hold the noise of those modes, which would then explain itself.
+    """
     spread, axes = sorted_modes((to_quiet * field**2) @ to_quiet.T)
-    seen = (axes.T @ (to_quiet @ field)) ** 2
+    seen = (axes.T @ seen) ** 2
     if not (spread[0] > 0 and seen.any()):
         return np.inf, 0.0
     ratios = np.r_[0.0, np.geomspace(0.1 / spread[0], 300 / spread.mean(), 80)]
@@ -107,23 +118,31 @@ def _background_shape(loudness: Array, components: Array) -> Array:
     return shapes[int(np.argmin(scores))]
 
 
-def _study(sources: Sources, data: Array, quiet: Array) -> tuple[Noise, Array]:
-    """Return the noise without gain errors, and the leading components on the sensors."""
-    coefficients = dct(sources.whitener @ data, norm="ortho")
+def _study(sources: Sources, white: Array, quiet: Array) -> tuple[Noise, Array]:
+    """Return the noise without gain errors, and the leading components of whitened data."""
+    coefficients = dct(white, norm="ortho")
     spectrum = _noise_spectrum(quiet @ coefficients, (coefficients**2).mean())
-    fields = data @ _temporal_basis(coefficients, spectrum)
-    components = sources.modes.T @ (sources.whitener @ fields)
-    n_effective = float(spectrum.sum() ** 2 / (spectrum**2).sum())
-    variance = float(spectrum.mean())
-    loudness = _background_shape(sources.loudness, components)
-    nothing = np.zeros(components.shape[1])
-    return Noise(sources.modes.T, loudness, components, variance, n_effective, 0.0, nothing), fields
+    leading = white @ _temporal_basis(coefficients, spectrum)
+    components = sources.modes.T @ leading
+    noise = Noise(
+        rotation=sources.modes.T,
+        loudness=_background_shape(sources.loudness, components),
+        components=components,
+        variance=float(spectrum.mean()),
+        n_effective=float(spectrum.sum() ** 2 / (spectrum**2).sum()),
+        gain_error=0.0,
+        shortfall=np.zeros(components.shape[1]),
+    )
+    return noise, leading
 
 
 def sample_whitener(sources: Sources, noise: Noise, data: Array, background: float) -> Array:
     """Return the whitener, up to a scale, of the noise in an average whitened sample."""
-    errors = noise.gain_error**2 * (data**2).mean(axis=1) / noise.variance
-    return _inverse_root(_sensor_errors(sources, errors) + background * sources.background)
+    extra = background * sources.background
+    if noise.gain_error:
+        power = ((sources.colorer @ sources.whitener @ data) ** 2).mean(axis=1)
+        extra += _sensor_errors(sources, noise.gain_error**2 * power / noise.variance)
+    return _inverse_root(extra)
 
 
 def _sensor_errors(sources: Sources, variances: Array) -> Array:
@@ -143,28 +162,36 @@ def infer_noise(sources: Sources, data: Array, pilot: Callable[[Noise], Array]) 
     if the response reaches the quiet modes, through gain errors or by its sheer strength.
     """
     whitener, n_modes = sources.whitener, len(sources.whitener)
-    quiet = sources.modes[:, n_modes // 2 :].T
-    noise, fields = _study(sources, data, quiet)
-    if not _fit_gain_error(quiet @ whitener, fields[:, 0])[1]:
+    white, quiet = whitener @ data, sources.modes[:, n_modes // 2 :].T
+    noise, leading = _study(sources, white, quiet)
+    seen = quiet @ leading[:, 0]
+    field = sources.colorer @ (leading[:, 0] - quiet.T @ seen)
+    if not _fit_gain_error(quiet @ whitener, field, seen)[1]:
         return noise
 
     found = pilot(noise)[: n_modes // 2]
-    free = null_space(found) if len(found) else np.eye(n_modes)
+    if not len(found):
+        return noise
+    free = null_space(found, rcond=1e-5)
     quiet = (free @ sorted_modes(free.T @ sources.background @ free)[1])[:, len(free.T) // 3 :].T
-    noise, fields = _study(sources, data, quiet)
+    noise, leading = _study(sources, white, quiet)
+    fields = sources.colorer @ (leading - free @ (free.T @ leading))
     to_quiet = quiet @ whitener
-    variance, gain_error = _fit_gain_error(to_quiet, fields[:, 0])
+    fits = (
+        _fit_gain_error(to_quiet, *pair) for pair in zip(fields.T, leading.T @ quiet.T, strict=True)
+    )
+    variance, gain_error = next(fits)
     if not gain_error:
         return noise
 
     # The components have to share one covariance, so each is given the errors of all of them.
-    variances = np.array([variance, *(_fit_gain_error(to_quiet, y)[0] for y in fields.T[1:])])
+    variances = np.array([variance, *(variance for variance, _ in fits)])
     errors = gain_error**2 * fields**2 / variances
     inverse = _inverse_root(_sensor_errors(sources, errors.sum(axis=1)))
     lacking = ((inverse @ whitener) ** 2).sum(axis=0) @ (errors.sum(axis=1, keepdims=True) - errors)
     loudness, modes = sorted_modes(inverse @ sources.background @ inverse.T)
     rotation = modes.T @ inverse
-    components = rotation @ (whitener @ fields)
+    components = rotation @ leading
     return noise._replace(
         rotation=rotation,
         loudness=_background_shape(loudness, components),

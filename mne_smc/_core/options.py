@@ -74,12 +74,12 @@ class Options:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
-        """Make options from a function's ``**options``."""
+    def from_keywords(cls, keywords: dict[str, Any], others: tuple[str, ...] = ()) -> "Options":
+        """Make options from a function's ``**options``, of which it handles `others` itself."""
         known = [field.name for field in fields(cls)]
         if unknown := [key for key in keywords if key not in known]:
             raise TypeError(
-                f"{unknown[0]!r} is not an option here. Choose from {', '.join(known)}."
+                f"{unknown[0]!r} is not an option here. Choose from {', '.join([*known, *others])}."
             )
         return cls(**keywords)
 

@@ -204,7 +204,7 @@ def make_problem(
         # dipole has to be as strong as all of it together to count as a source.
         # Picking a few components out of many picks its largest lumps, so the bar rises with that.
         picked = np.sqrt(np.clip(noise.n_effective / noise.components.shape[1], 1, 9))
-        extra = picked * n_modes * levels**2 / (1 + levels)
+        extra = picked * max(n_modes, noise.loudness.sum()) * levels**2 / (1 + levels)
         boost = np.log1p(extra / (n_orient * least))
         likelihood = likelihood._replace(boost=boost)
     return Problem(likelihood, prior, levels, noise)

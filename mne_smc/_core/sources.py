@@ -31,6 +31,7 @@ class Sources(NamedTuple):
 
     space: Space
     whitener: Array  # (n_modes, n_channels)
+    colorer: Array  # (n_channels, n_modes), takes whitened data back to the sensors
     gain: Array  # (n_sources, n_orient, pad(n_modes)), float32
     power: Array  # (n_sources,), the mean whitened power per axis for σ_q = 1
     precision: Array  # (n_sources, 3, 3), the inverse of Γ_q; the identity on unused axes
@@ -49,6 +50,14 @@ def sorted_modes(covariance: Array) -> tuple[Array, Array]:
 def spread_points(n_sources: int) -> Array:
     """Pick points from all over; steps of the golden ratio cannot fall in with a lattice's rows."""
     return np.unique((np.arange(N_BACKGROUND_POINTS) * 0.6180339887 % 1 * n_sources).astype(int))
+
+
+def _right_inverse(whitener: Array) -> Array:
+    """Return the pseudo-inverse that does not depend on each channel's unit."""
+    size = np.linalg.norm(whitener, axis=0)
+    size[size == 0] = np.inf
+    scaled = whitener / size
+    return np.linalg.solve(scaled @ scaled.T, scaled).T / size[:, None]
 
 
 def make_sources(
@@ -82,7 +91,10 @@ def make_sources(
     precision = np.tile(np.eye(3), (n_sources, 1, 1))
     precision[:, :n_orient, :n_orient] = np.linalg.inv(space.moment_cov)
     log_det = np.linalg.slogdet(precision)[1]
-    return Sources(space, whitener, white, power, precision, log_det, background, modes, loudness)
+    colorer = _right_inverse(whitener)
+    return Sources(
+        space, whitener, colorer, white, power, precision, log_det, background, modes, loudness
+    )
 
 
 def gain_at(sources: Sources, points: Array, positions: Array) -> Array:
@@ -101,4 +113,5 @@ def gain_at(sources: Sources, points: Array, positions: Array) -> Array:
 def restrict(sources: Sources, basis: Array, threads: Threads) -> Sources:
     """Keep a subspace of the whitened channels, given as orthonormal rows."""
     narrowed = make_sources(sources.space, sources.gain, basis, threads)
-    return narrowed._replace(whitener=basis @ sources.whitener)
+    whitener = basis @ sources.whitener
+    return narrowed._replace(whitener=whitener, colorer=_right_inverse(whitener))

@@ -52,7 +52,7 @@ def _peak_table(result: SMCResult, maps: dict[str, Array], times: list[float]) -
     layout, found = result._layout, result._found.positions
     peaks = []
     for dipole, point, row in zip(
-        result.dipoles, result.source_indices, result.location_probability, strict=True
+        result._make_dipoles(), result.source_indices, result.location_probability, strict=True
     ):
         peaks.append(
             (
@@ -167,6 +167,16 @@ def plot_comparison(
     check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
     if result.freqs is not None or forward["nsource"] != len(result._layout.vertices):
         raise ValueError("Pass a fit in the time domain, and the forward solution that it used.")
+    slack = 0.5 / evoked.info["sfreq"]
+    if (
+        not evoked.times[0] - slack
+        <= result.times[0]
+        <= result.times[-1]
+        <= evoked.times[-1] + slack
+    ):
+        raise ValueError(
+            "evoked does not cover the window of the fit. Pass the one that was fitted."
+        )
     folder = find_cortex(result, subject, subjects_dir)
     maps, times = _distributed_maps(result, evoked, forward, noise_cov)
     figure, top = _on_cortex(result, maps, folder, backend) if folder else _in_outline(result, maps)

@@ -54,7 +54,7 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
         _draw_spectra(ax, result)
     else:
         times, margins = 1e3 * result.times, 1e9 * ndtri(0.5 + level / 2) * result.amplitude_std
-        for k, (dipole, margin) in enumerate(zip(result.dipoles, margins, strict=True)):
+        for k, (dipole, margin) in enumerate(zip(result._make_dipoles(), margins, strict=True)):
             mean, style = 1e9 * dipole.amplitude, {"color": dipole_color(k), "label": dipole.name}
             if len(times) == 1:
                 ax.errorbar(times, mean, margin, fmt="o", capsize=4, **style)
@@ -118,8 +118,8 @@ def plot_fields(result: SMCResult, *, show: bool = True) -> Figure:
         The figure.
     """
     check_result(result)
-    info, fitted, residual = result.fitted.info, result.fitted.data, result.residual.data
-    fields = {"Measured": fitted + residual, "Fitted": fitted, "Residual": residual}
+    info, measured, fitted = result._info, result._data, result._model()
+    fields = {"Measured": measured, "Fitted": fitted, "Residual": measured - fitted}
     types = np.array(info.get_channel_types())
     kinds, (x, x_label) = list(dict.fromkeys(types)), _abscissa(result)
     peak = int(np.linalg.norm(result.moments, axis=(0, 1)).argmax())

@@ -166,7 +166,7 @@ def make_brain(folder: Path, overlay: Overlay, panels: list[Panel], **options: A
         )
     for side, vertex, color in overlay.markers:
         if side in sides:
-            brain.add_foci([vertex], True, hemi=HEMIS[side], color=color, scale_factor=0.6)
+            brain.add_foci([vertex], True, hemi=HEMIS[side], color=color, scale_factor=0.75)
     return brain
 
 

@@ -32,8 +32,9 @@ def draw_dipoles(ax: Any, result: SMCResult, plane: tuple[int, int], level: floa
     """Draw each dipole, its direction at its peak and its credible region, in one plane."""
     points = 1e3 * result._layout.positions[:, plane]
     draw_outline(ax, points)
+    dipoles = result._make_dipoles()
     for k, region in enumerate(result.get_credible_regions(level)):
-        dipole, color = result.dipoles[k], dipole_color(k)
+        dipole, color = dipoles[k], dipole_color(k)
         share = result.location_probability[k, region] / result.location_probability[k, region[0]]
         ax.scatter(*points[region].T, s=20 + 90 * share, color=color, alpha=0.3, lw=0)
         peak = np.abs(dipole.amplitude).argmax()

@@ -1,0 +1,50 @@
+"""
+A somatosensory response, beside dSPM and sLORETA
+=================================================
+
+Follow a real response window by window, as the paper does with its own recording. This one is a
+151-channel CTF average, shared by François Tadel (Brainstorm).
+"""
+
+# %%
+# The recording has no MRI, so the sources are put on the template's cortex, in a spherical head.
+# Expect the anatomy to be off by a centimetre. The covariance is only the diagonal of the
+# baseline's; the default noise model makes up for what it lacks.
+import mne
+
+import mne_smc
+from mne_smc import datasets, viz
+
+mne.set_log_level("warning")
+subjects_dir = datasets.make_template_subject()
+evoked, forward, noise_cov = datasets.load_somatosensory(subjects_dir)
+figure = evoked.plot(picks="mag")
+
+# %%
+# Dipoles stay in place within a window, so each window should hold one stage of the response. The
+# first one lies before the stimulus, where there should be nothing to find.
+windows = [(-0.045, -0.015), (0.020, 0.035), (0.035, 0.050), (0.050, 0.075)]
+results = mne_smc.apply_smc_windows(evoked, forward, noise_cov, windows=windows, rng=0)
+for result in results:
+    print(result)
+
+# %%
+# The first response, over the left hand area. dSPM and sLORETA show where the current may be,
+# blurred by the inverse operator. The SMC map shows where the centres of the sources may be. A
+# dipole on the underside of the brain is more likely an artefact from outside it, such as the eyes:
+# the source space has no other place for one.
+inputs = evoked, forward, noise_cov
+figure, peaks = viz.plot_comparison(results[1], *inputs, subjects_dir=subjects_dir)
+peaks.round(3)
+
+# %%
+# The next two windows.
+for result in results[2:]:
+    figure, peaks = viz.plot_comparison(result, *inputs, subjects_dir=subjects_dir)
+
+# %%
+# A patch of cortex that is too wide for one dipole is given two or three side by side. Their time
+# courses tell whether they act as one.
+figure = viz.plot_time_courses(results[3])
+
+# sphinx_gallery_thumbnail_number = 2

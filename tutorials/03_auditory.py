@@ -1,0 +1,65 @@
+"""
+Two correlated auditory sources, beside other fitters
+=====================================================
+
+A tone activates both auditory cortices at almost the same time. This real average of only six
+trials, from MNE's sample subject, is a hard case for methods that expect independent sources.
+"""
+
+# %%
+import mne
+import numpy as np
+import pandas as pd
+
+import mne_smc
+from mne_smc import datasets, viz
+
+mne.set_log_level("error")
+evoked, forward, noise_cov = datasets.load_audiovisual("Right Auditory")
+result = mne_smc.apply_smc(evoked, forward, noise_cov, tmin=0.06, tmax=0.13, rng=0)
+result  # noqa: B018
+
+# %%
+# The source space is a volume grid, and this view needs no MRI. The pale dots are the 95% credible
+# regions.
+figure = viz.plot_locations(result)
+
+# %%
+# The other fitters get the same window. RAP-MUSIC has to be told the number of sources, the
+# mixed-norm solver a regularisation, and :func:`mne.fit_dipole` fits one dipole at one time.
+window = evoked.copy().crop(0.06, 0.13)
+folder = datasets.fetch("audiovisual") / "sample"
+bem = mne.make_bem_solution(mne.read_bem_surfaces(folder / "sample-1280-bem.fif"))
+sparse = {"alpha": 40, "n_mxne_iter": 10, "loose": 1.0, "depth": 0.9, "return_as_dipoles": True}
+peak = evoked.copy().crop(0.09, 0.09)
+fits = {
+    "SMC": result.dipoles,
+    "RAP-MUSIC": mne.beamformer.rap_music(window, forward, noise_cov, n_dipoles=2),
+    "Mixed-norm": mne.inverse_sparse.mixed_norm(window, forward, noise_cov, **sparse),
+    "fit_dipole": [mne.fit_dipole(peak, noise_cov, bem, forward["mri_head_t"])[0]],
+}
+rows = [
+    (name, *1e3 * dipole.pos[0], 1e9 * np.abs(dipole.amplitude).max())
+    for name, dipoles in fits.items()
+    for dipole in dipoles
+]
+pd.DataFrame(rows, columns=["method", "x (mm)", "y (mm)", "z (mm)", "peak (nAm)"]).round()
+
+# %%
+# Only the SMC fit infers the count, and says how sure it is.
+figure = viz.plot_count(result)
+
+# %%
+# MEG with EEG
+# ------------
+# Add the EEG channels, with a three-layer head model. The call is the same, and the EEG's reference
+# does not matter.
+evoked, forward, noise_cov = datasets.load_audiovisual("Right Auditory", eeg=True)
+combined = mne_smc.apply_smc(evoked, forward, noise_cov, tmin=0.06, tmax=0.13, rng=0)
+combined  # noqa: B018
+
+# %%
+figure = viz.plot_time_courses(combined)
+
+# %%
+figure = viz.plot_fields(combined)
