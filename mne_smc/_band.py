@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from scipy.signal.windows import hann
 
 from ._apply import check_size, choose_seed, fitted_info, make_result, sample, split_options
-from ._channels import check_type, check_values, index_of, pick_channels
+from ._channels import channel_types, check_type, check_values, index_of, pick_channels, type_scales
 from ._core.common import Array, Seed, make_rng
 from ._core.fit import fit
 from ._core.options import Options, check_positive
@@ -63,14 +63,15 @@ def _segments(data: Array, length: int) -> Array:
     return np.array([epoch[:, start : start + length] for epoch in data for start in starts])
 
 
-def _shrunk_covariance(samples: Array, names: list[str], projs: list[Any]) -> mne.Covariance:
+def _shrunk_covariance(samples: Array, names: list[str], info: mne.Info) -> mne.Covariance:
     """Estimate a covariance from few samples, with eigenvalues found by cross-validation."""
     if samples.shape[1] < FEWEST_COEFFICIENTS:
         raise ValueError(
             f"The baseline gives only {samples.shape[1]} Fourier coefficients in the band, too few "
             "for a noise covariance. Use more baseline epochs or a wider band."
         )
-    scale = np.sqrt((samples**2).mean(axis=1))
+    # A scale per channel would be noisy, and each underestimated sensor would attract a dipole.
+    scale = type_scales((samples**2).mean(axis=1), channel_types(info, names))
     scaled = samples / np.where(scale > 0, scale, 1)[:, None]
     scatter, held_out = scaled @ scaled.T, np.zeros(len(scaled))
     for fold in np.array_split(scaled, N_FOLDS, axis=1):
@@ -78,7 +79,9 @@ def _shrunk_covariance(samples: Array, names: list[str], projs: list[Any]) -> mn
     values = isotonic_regression(held_out / scaled.shape[1], increasing=False).x
     vectors = sorted_modes(scatter)[1]
     correlation = (vectors * values) @ vectors.T
-    return mne.Covariance(correlation * np.outer(scale, scale), names, [], projs, samples.shape[1])
+    return mne.Covariance(
+        correlation * np.outer(scale, scale), names, [], info["projs"], samples.shape[1]
+    )
 
 
 def _add_steady_dipoles(
@@ -167,7 +170,7 @@ def apply_smc_band(
     logger.info("Fitting dipoles to %d epochs at %d frequencies", len(data), len(freqs))
     with Threads(n_jobs) as threads, announce_compilation():
         noise *= level / noise_level
-        cov = _shrunk_covariance(noise, names, baseline.info["projs"])
+        cov = _shrunk_covariance(noise, names, baseline.info)
         _add_steady_dipoles(cov, noise, epochs.info, forward, threads)
         operator = prepare(epochs.info, forward, cov, threads, **settings)
         check_units(operator._whitening, operator._types, signal, 1)

@@ -80,6 +80,12 @@ def channel_types(info: mne.Info, names: list[str]) -> Array:
     return np.array(info.get_channel_types())[index_of(names, info.ch_names)]
 
 
+def type_scales(variances: Array, types: Array) -> Array:
+    """Return, for each channel, the root mean variance of its type."""
+    _, index = np.unique(types, return_inverse=True)
+    return np.sqrt(np.bincount(index, variances) / np.bincount(index))[index]
+
+
 def sensor_groups(types: Array) -> dict[str, Array]:
     """Return the rows of each kind of sensor that is whitened apart, as in MNE."""
     groups = np.where(np.isin(types, _MEG), "meg", types)

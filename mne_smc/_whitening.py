@@ -15,7 +15,7 @@ import numpy as np
 from mne.utils import logger
 from scipy.linalg import null_space, orth
 
-from ._channels import index_of, name_some, sensor_groups
+from ._channels import index_of, name_some, sensor_groups, type_scales
 from ._core.common import Array
 from ._core.sources import sorted_modes
 from ._logging import warn
@@ -103,9 +103,7 @@ def _read_covariance(cov: mne.Covariance, names: list[str]) -> Array:
 
 def _decompose(matrix: Array, types: Array, removed: Array) -> tuple[Array, Array, Array]:
     """Return one group's channel scales, and the eigenpairs of its scaled, projected covariance."""
-    scale = np.empty(len(types))
-    for kind in np.unique(types):
-        scale[types == kind] = np.sqrt(np.diag(matrix)[types == kind].mean())
+    scale = type_scales(np.diag(matrix), types)
     if not scale.all():
         raise ValueError(
             f"The noise covariance is zero for every {types[scale.argmin()]} channel. "
