@@ -42,6 +42,15 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, compiler(function))
 
 
+def spliced(function: _Function) -> _Function:
+    """Paste a helper into its caller before compiling.
+
+    Every compiled function optimises all that it calls once more, so this saves seconds for one
+    that mostly calls big ones.
+    """
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def isolated(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     """Return zeros on cache lines of their own: aligned, and shared with no other thread's."""
     n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize

@@ -28,7 +28,7 @@ from .blocks import (
     product,
     transpose,
 )
-from .common import Array, helper, inlined, isolated, kernel
+from .common import Array, helper, inlined, isolated, kernel, spliced
 from .grid import N_NEIGHBORS, N_TERMS, Grid, polynomial_terms
 from .simd import LANES, add_product, pad, read, read_block, splat, times, widen, write, write_block
 
@@ -244,7 +244,7 @@ def evaluate(likelihood: Likelihood, stack: Stack, count: int) -> float:
     return likelihood.constant[level] + stack.total[count]
 
 
-@inlined
+@spliced
 def reload(likelihood: Likelihood, grid: Grid, stack: Stack) -> float:
     """Load every dipole, and return the log likelihood."""
     stack.state[FACTORED] = 0

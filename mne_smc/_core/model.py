@@ -11,18 +11,19 @@ from .proposals import Guide
 from .threads import Threads
 
 #: The guide is refreshed once in this many sweeps, and at the posterior in every other one.
-GUIDE_INTERVAL = 4
+GUIDE_INTERVAL = 3
 #: The share of guided proposals that come from the prior, so that no point is out of reach.
 GUIDE_FLOOR = 0.25
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
-SETTLED = 0.3
+SETTLED = 0.45
 MAX_SWEEPS = 30
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
-FINAL_SWEEPS = 8
+FINAL_SWEEPS = 5
 #: The fewest while the likeliest count leads the next by less than a probability of a half.
-CLOSE_CALL_SWEEPS = 20
-#: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
-ROUNDS = 2
+CLOSE_CALL_SWEEPS = 12
+#: The rounds of moves in a sweep; few long sweeps keep the threads busier than many short ones.
+#: The paper's model has only points to move, and needs but one round.
+ROUNDS = 4
 
 
 def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import proposals
-from .common import Array, helper, inlined, kernel
+from .common import Array, helper, inlined, kernel, spliced
 from .grid import Grid
 from .likelihood import (
     COUNT,
@@ -105,7 +105,7 @@ def _shuffle_top(stack: Stack, n_top: int, stream: Array) -> None:
         swap(stack, integer(stream, position + 1), position)
 
 
-@inlined
+@spliced
 def _change_count(target: Target, stack: Stack, n_parents: int, old: float, stream: Array) -> float:
     """Try a birth or a death (no parent), or a split or a merge (one), with equal chances."""
     prior, grid, guide = target.prior, target.grid, target.guide
@@ -125,7 +125,7 @@ def _change_count(target: Target, stack: Stack, n_parents: int, old: float, stre
     return _replace(target, stack, (n_removed, 2 * n_parents + 1 - n_removed), ratio, old, stream)
 
 
-@inlined
+@spliced
 def _relocate(target: Target, schedule: Schedule, stack: Stack, old: float, stream: Array) -> float:
     """Try the moves of the top dipole's position; none changes the strength that scales them."""
     grid, prior = target.grid, target.prior
@@ -152,7 +152,7 @@ def _relocate(target: Target, schedule: Schedule, stack: Stack, old: float, stre
     return old
 
 
-@inlined
+@spliced
 def _change_strength(target: Target, stack: Stack, old: float, stream: Array) -> float:
     """Try another strength for the top dipole, whose Gram blocks stay as they are."""
     top = stack.state[COUNT] - 1
@@ -170,7 +170,7 @@ def _change_strength(target: Target, stack: Stack, old: float, stream: Array) ->
     return old
 
 
-@inlined
+@spliced
 def _change_level(target: Target, stack: Stack, old: float, stream: Array) -> bool:
     """Try another background level. After a refusal, which returns False, the slots are stale."""
     log_level, before = target.prior.log_level, stack.state[LEVEL]
@@ -185,7 +185,7 @@ def _change_level(target: Target, stack: Stack, old: float, stream: Array) -> bo
     return False
 
 
-@inlined
+@spliced
 def _rounds(
     target: Target, schedule: Schedule, n_rounds: int, stack: Stack, value: float, stream: Array
 ) -> float:
