@@ -52,8 +52,14 @@ def mixed_norm(case: Case) -> Estimate:
 
 
 def gamma_map(case: Case) -> Estimate:
-    """Run gamma-MAP."""
-    settings = {"alpha": 0.5, "loose": 1.0, "depth": 0.8, "maxit": 1000, "tol": 1e-4}
+    """Run gamma-MAP, whose alpha is a noise variance that it does not divide by nave."""
+    settings = {
+        "alpha": 12 / case.evoked.nave,
+        "loose": 1.0,
+        "depth": 0.8,
+        "maxit": 300,
+        "tol": 1e-4,
+    }
     return Estimate(
         _where(mne.inverse_sparse.gamma_map(*case.inputs, return_as_dipoles=True, **settings))
     )
