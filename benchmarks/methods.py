@@ -54,15 +54,19 @@ def mixed_norm(case: Case) -> Estimate:
 def gamma_map(case: Case) -> Estimate:
     """Run gamma-MAP, whose alpha is a noise variance that it does not divide by nave."""
     settings = {
-        "alpha": 12 / case.evoked.nave,
+        "alpha": 6 / case.evoked.nave,
         "loose": 1.0,
         "depth": 0.8,
         "maxit": 300,
         "tol": 1e-4,
     }
-    return Estimate(
-        _where(mne.inverse_sparse.gamma_map(*case.inputs, return_as_dipoles=True, **settings))
-    )
+    try:
+        dipoles = mne.inverse_sparse.gamma_map(*case.inputs, return_as_dipoles=True, **settings)
+    except Exception as error:  # MNE reports an empty answer with a bare Exception.
+        if "No active dipoles" not in str(error):
+            raise
+        dipoles = []
+    return Estimate(_where(dipoles))
 
 
 def sesame(case: Case, n_particles: int = 100) -> Estimate:

@@ -118,7 +118,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-peers", action="store_true", help="measure mne-smc and dSPM only")
     parser.add_argument("--cases", type=int, default=24, help="for the quick peers")
-    parser.add_argument("--slow-cases", type=int, default=4, help="for gamma-MAP and sesameeg")
+    parser.add_argument("--slow-cases", type=int, default=2, help="for gamma-MAP and sesameeg")
     args = parser.parse_args()
     mne.set_log_level("error")
     start = time.perf_counter()

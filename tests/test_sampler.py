@@ -1,6 +1,7 @@
 """Whole runs against enumeration, and the tempering loop's parts."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -83,7 +84,10 @@ def test_the_recorded_seed_repeats_a_fit(case, rng):
     assert case.fit(rng=result.seed).log_evidence == result.log_evidence
 
 
-def test_ctrl_c_stops_a_fit_and_cleans_up(case):
+def test_ctrl_c_stops_a_fit_and_cleans_up(case, request):
+    # A background job starts with the signal ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     case.fit()
     before = threading.active_count(), threadpool_info()
     timer = threading.Timer(0.5, _thread.interrupt_main)
