@@ -10,14 +10,14 @@ from timing import compare, seconds
 
 import mne_smc
 from mne_smc._core.fit import ESS_RATIO
-from mne_smc._core.likelihood import make_stack
-from mne_smc._core.model import DipoleModel
-from mne_smc._core.moves import scan
-from mne_smc._core.noise import infer_noise
+from mne_smc._core.kernels.likelihood import make_stack
+from mne_smc._core.kernels.moves import scan
+from mne_smc._core.kernels.state import Population
+from mne_smc._core.model.noise import infer_noise
+from mne_smc._core.model.problem import Problem, make_problem
 from mne_smc._core.options import Options
-from mne_smc._core.prior import Population
-from mne_smc._core.problem import Problem, make_problem
-from mne_smc._core.tempering import temper
+from mne_smc._core.samplers.dipoles import DipoleModel
+from mne_smc._core.samplers.tempering import temper
 from mne_smc._core.threads import Threads
 
 

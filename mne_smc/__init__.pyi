@@ -1,16 +1,15 @@
 from . import datasets, metrics, viz
-from ._apply import apply_smc
-from ._band import apply_smc_band
-from ._batch import SMCResults, apply_smc_epochs, apply_smc_windows
-from ._core.arrays import fit_arrays
-from ._core.full import fit_full_smc
-from ._core.locations import Particles
-from ._core.posterior import Configuration, Posterior
-from ._core.semilinear import SemilinearPosterior, fit_semilinear
-from ._core.tempering import History
-from ._io import read_smc
-from ._operator import SMCOperator, make_smc_operator
-from ._result import SMCResult
+from ._calls.apply import apply_smc
+from ._calls.band import apply_smc_band
+from ._calls.batch import apply_smc_epochs, apply_smc_windows
+from ._core.arrays import fit_arrays, fit_full_smc
+from ._core.estimates.locations import Particles
+from ._core.estimates.posterior import Configuration, Posterior
+from ._core.samplers.semilinear import SemilinearPosterior, fit_semilinear
+from ._core.samplers.tempering import History
+from ._inputs.operator import SMCOperator, make_smc_operator
+from ._results.result import SMCResult, read_smc
+from ._results.results import SMCResults
 
 __version__: str
 __all__ = [

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from . import __version__
-from ._files import check_target, replacing
+from ._utils.files import check_target, replacing
 
 if TYPE_CHECKING:
-    from ._result import SMCResult
+    from ._results.result import SMCResult
 
 
 class _Parser(argparse.ArgumentParser):
@@ -130,9 +130,9 @@ def _fit(args: argparse.Namespace) -> None:
     targets = _targets(path, not args.no_report, args.overwrite)
     import mne
 
-    from ._anatomy import find_subject
-    from ._apply import apply_smc
-    from ._layout import make_layout
+    from ._calls.apply import apply_smc
+    from ._inputs.layout import make_layout
+    from ._results.anatomy import find_subject
 
     evoked = _choose_condition(_read(mne.read_evokeds, args.evoked, "an average"), args.condition)
     forward = _read(mne.read_forward_solution, args.forward, "a forward solution")
@@ -159,7 +159,7 @@ def _demo(args: argparse.Namespace) -> None:
         targets = _targets(args.out / "demo-smc.h5", True, args.overwrite)
     import numpy as np
 
-    from ._apply import apply_smc
+    from ._calls.apply import apply_smc
     from .datasets import simulate_evoked
 
     with tempfile.TemporaryDirectory() as subjects_dir:

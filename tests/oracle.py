@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, poisson
 
-from mne_smc._core.grid import make_grid
-from mne_smc._core.sources import Space, make_sources
+from mne_smc._core.model.grid import make_grid
+from mne_smc._core.model.sources import Space, make_sources
 from mne_smc._core.threads import Threads
 
 #: An uneven cluster, so that proposals are not symmetric, and a point with no neighbour.

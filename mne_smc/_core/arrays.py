@@ -1,4 +1,4 @@
-"""The dipole sampler for plain arrays."""
+"""The dipole samplers for plain arrays."""
 
 import warnings
 from typing import Any
@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .common import Array, Seed, make_rng
+from .estimates.estimator import Estimator, make_particles
+from .estimates.posterior import Posterior
 from .fit import fit
-from .grid import make_grid
-from .options import Options, check_finite
-from .posterior import Posterior
-from .prior import check_weights
-from .sources import Sources, Space, make_sources
+from .model.grid import make_grid
+from .model.prior import check_weights
+from .model.sources import Sources, Space, make_sources
+from .options import Options, check_finite, check_positive
+from .samplers.full import FullModel
+from .samplers.tempering import Run, temper
 from .threads import Threads
 
 
@@ -92,3 +95,50 @@ def fit_arrays(
     for message in posterior.warnings:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return posterior
+
+
+def fit_full_smc(
+    gain: ArrayLike,
+    data: ArrayLike,
+    positions: ArrayLike,
+    *,
+    moment_std: float,
+    poisson_mean: float = 0.25,
+    max_dipoles: int = 10,
+    n_particles: int = 1000,
+    rng: Seed = None,
+) -> Posterior:
+    """Fit one topography by sampling the moments as well as the dipoles.
+
+    It has the same posterior as :func:`fit_arrays` with ``noise_model="fixed"``, but a larger
+    Monte Carlo error. It is here for comparison.
+
+    Parameters
+    ----------
+    gain, positions
+        As in :func:`fit_arrays`.
+    data : array-like, shape (n_channels,)
+        One whitened topography.
+    moment_std : float
+        The prior standard deviation of a moment's components.
+    poisson_mean, max_dipoles, n_particles, rng
+        As in :func:`apply_smc`.
+
+    Returns
+    -------
+    posterior : Posterior
+        The particles and the estimates, whose moments are the exact conditional means.
+    """
+    moment_std = check_positive("moment_std", moment_std)
+    options = Options(moment_std, "fixed", poisson_mean, max_dipoles, None, n_particles)
+    with Threads() as threads:
+        sources, values = prepare_arrays(gain, data, positions, None, options, threads)
+        if values.shape[1] != 1:
+            raise ValueError(
+                f"The full sampler fits one topography, but data has {values.shape[1]} samples. "
+                "Pick one, or use fit_arrays."
+            )
+        run = temper(FullModel(sources, values[:, 0], options), n_particles, make_rng(rng))
+    particles = make_particles(Run(run.state[0], *run[1:]), sources.space)
+    configurations = Estimator(sources, values, 1.0, options).configure_all(particles)
+    return Posterior(particles, run.history, configurations, 1.0, 1, 0.0, 0.0, ())

@@ -3,15 +3,15 @@
 import numpy as np
 
 from .common import Array, make_rng
-from .estimates import Estimator, make_particles
-from .locations import Particles, locate
-from .model import DipoleModel
-from .noise import Noise, infer_noise, sample_whitener
+from .estimates.estimator import Estimator, make_particles
+from .estimates.locations import Particles, locate
+from .estimates.posterior import Posterior
+from .model.noise import Noise, infer_noise, sample_whitener
+from .model.problem import make_problem
+from .model.sources import Sources, Space, gain_at
 from .options import Options
-from .posterior import Posterior
-from .problem import make_problem
-from .sources import Sources, Space, gain_at
-from .tempering import Progress, temper
+from .samplers.dipoles import DipoleModel
+from .samplers.tempering import Progress, temper
 from .threads import Threads
 
 #: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.

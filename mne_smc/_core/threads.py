@@ -11,16 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
 
 import joblib
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS before the libraries are listed)
-from numba import types
-from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 
-from .common import Array, inlined, isolated
+from .common import Array, isolated
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
@@ -56,22 +53,6 @@ def count_threads(n_jobs: int | None) -> int:
 
 
 _count_cores = cache(joblib.cpu_count)
-
-
-@intrinsic
-def _fetch_and_add(_: Any, array: Any, amount: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return builder.atomic_rmw("add", first, args[1], "monotonic")
-
-    return types.int64(array, types.int64), build
-
-
-@inlined
-def claim(queue: Array, size: int) -> tuple[int, int]:
-    """Take the start and stop of the next items from a shared queue; empty if none are left."""
-    start = _fetch_and_add(queue, size)
-    return start, min(start + size, queue[1])
 
 
 def _with_queue(task: Callable[[int, Array], object], queue: Array, thread: int, *_: int) -> None:

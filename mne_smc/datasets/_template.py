@@ -12,7 +12,7 @@ from mne.utils import verbose
 from scipy.signal import lfilter
 
 from .._core.common import Array, Seed, make_rng
-from .._files import replacing
+from .._utils.files import replacing
 
 SubjectsDir: TypeAlias = str | os.PathLike[str]
 

@@ -9,11 +9,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 
-from .._anatomy import HEMIS, SubjectsDir
-from .._channels import check_type
 from .._core.common import Array
-from .._layout import is_fixed
-from .._result import SMCResult
+from .._inputs.channels import check_type
+from .._inputs.layout import is_fixed
+from .._results.anatomy import HEMIS, SubjectsDir
+from .._results.record import Fit
+from .._results.result import SMCResult, fit_of
 from . import _surface as surface
 from ._cortex import (
     LABEL,
@@ -24,21 +25,21 @@ from ._cortex import (
     panel_name,
     posterior_overlay,
 )
-from ._style import HEAT, add_dipole_legend, check_result, finish, make_axes
+from ._style import HEAT, add_dipole_legend, finish, make_axes
 from ._volume import PROJECTIONS, draw_dipoles, draw_outline
 
 
 def _distributed_maps(
-    result: SMCResult, evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance
+    fit: Fit, evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance
 ) -> tuple[dict[str, Array], list[float]]:
     """Return each point's largest value in the window by MNE's methods, and when they peak."""
     with mne.use_log_level("error"):
-        window = evoked.copy().pick(result._info.ch_names).crop(*result.times[[0, -1]])
+        window = evoked.copy().pick(fit.info.ch_names).crop(*fit.record.times[[0, -1]])
         if "eeg" in window:
             window.set_eeg_reference(projection=True)
         fixed = {"fixed": True, "depth": None} if is_fixed(forward) else {}
         forward = mne.pick_channels_forward(forward, window.ch_names, ordered=False)
-        rank = result.options["rank"]
+        rank = fit.record.options["rank"]
         inverse = make_inverse_operator(window.info, forward, noise_cov, rank=rank, **fixed)
         maps = {
             name: np.abs(apply_inverse(window, inverse, method=name).data)
@@ -48,11 +49,11 @@ def _distributed_maps(
     return {name: values.max(axis=1) for name, values in maps.items()}, times
 
 
-def _peak_table(result: SMCResult, maps: dict[str, Array], times: list[float]) -> pd.DataFrame:
-    layout, found = result._layout, result._found.positions
+def _peak_table(fit: Fit, maps: dict[str, Array], times: list[float]) -> pd.DataFrame:
+    layout, found = fit.layout, fit.found.positions
     peaks = []
     for dipole, point, row in zip(
-        result._make_dipoles(), result.source_indices, result.location_probability, strict=True
+        fit.make_dipoles(), fit.found.sources, fit.found.location_probability, strict=True
     ):
         peaks.append(
             (
@@ -79,11 +80,11 @@ def _limits(values: Array) -> tuple[float, float]:
 
 
 def _on_cortex(
-    result: SMCResult, maps: dict[str, Array], folder: Path, backend: Backend
+    fit: Fit, maps: dict[str, Array], folder: Path, backend: Backend
 ) -> tuple[Figure, Any]:
-    layout, cortex = result._layout, surface.read_cortex(folder)
+    layout, cortex = fit.layout, surface.read_cortex(folder)
     vertices = layout.split(layout.vertices)
-    overlays = {LABEL: posterior_overlay(result, cortex)}
+    overlays = {LABEL: posterior_overlay(fit, cortex)}
     spots = [marker[:2] for marker in overlays[LABEL].markers]
     for name, values in maps.items():
         halves = [
@@ -110,11 +111,11 @@ def _on_cortex(
     return figure, axes[0]
 
 
-def _in_outline(result: SMCResult, maps: dict[str, Array]) -> tuple[Figure, Any]:
+def _in_outline(fit: Fit, maps: dict[str, Array]) -> tuple[Figure, Any]:
     figure, axes = make_axes(len(PROJECTIONS), 3, (9, 9))
     for row, (name, plane) in zip(axes, PROJECTIONS.items(), strict=True):
-        points = 1e3 * result._layout.positions[:, plane]
-        draw_dipoles(row[0], result, plane, 0.95)
+        points = 1e3 * fit.layout.positions[:, plane]
+        draw_dipoles(row[0], fit, plane, 0.95)
         row[0].set_ylabel(f"{name} (mm)")
         for ax, values in zip(row[1:], maps.values(), strict=True):
             low, high = _limits(values)
@@ -161,31 +162,31 @@ def plot_comparison(
         A row for each dipole (its value is its point's probability) and for each map's peak,
         with the distance to the nearest dipole.
     """
-    check_result(result)
+    fit = fit_of(result)
     check_type("evoked", evoked, mne.Evoked, "an mne.Evoked")
     check_type("forward", forward, mne.Forward, "an mne.Forward")
     check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
-    if result.freqs is not None or forward["nsource"] != len(result._layout.vertices):
+    if fit.record.freqs is not None or forward["nsource"] != len(fit.layout.vertices):
         raise ValueError("Pass a fit in the time domain, and the forward solution that it used.")
     slack = 0.5 / evoked.info["sfreq"]
     if (
         not evoked.times[0] - slack
-        <= result.times[0]
-        <= result.times[-1]
+        <= fit.record.times[0]
+        <= fit.record.times[-1]
         <= evoked.times[-1] + slack
     ):
         raise ValueError(
             "evoked does not cover the window of the fit. Pass the one that was fitted."
         )
-    folder = find_cortex(result, subject, subjects_dir)
-    maps, times = _distributed_maps(result, evoked, forward, noise_cov)
-    figure, top = _on_cortex(result, maps, folder, backend) if folder else _in_outline(result, maps)
-    first, last = 1e3 * result.times[[0, -1]]
+    folder = find_cortex(fit, subject, subjects_dir)
+    maps, times = _distributed_maps(fit, evoked, forward, noise_cov)
+    figure, top = _on_cortex(fit, maps, folder, backend) if folder else _in_outline(fit, maps)
+    first, last = 1e3 * fit.record.times[[0, -1]]
     titles = [
         f"SMC, {first:.0f} to {last:.0f} ms",
         *(f"{name}, peak in the window" for name in maps),
     ]
     for ax, title in zip(top, titles, strict=True):
         ax.set_title(title)
-    add_dipole_legend(figure, result.n_dipoles)
-    return finish(figure, show), _peak_table(result, maps, times)
+    add_dipole_legend(figure, fit.n_dipoles)
+    return finish(figure, show), _peak_table(fit, maps, times)

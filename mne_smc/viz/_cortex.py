@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from .._anatomy import SubjectsDir, find_subject
-from .._result import SMCResult
+from .._results.anatomy import SubjectsDir, find_subject
+from .._results.record import Fit
+from .._results.result import SMCResult, fit_of
 from . import _surface as surface
-from ._style import HEAT, add_dipole_legend, check_result, dipole_color, finish, make_axes
+from ._style import HEAT, add_dipole_legend, dipole_color, finish, make_axes
 
 Backend = Literal["auto", "pyvista", "matplotlib"]
 
@@ -19,30 +20,30 @@ SMOOTHING = 6.0
 LABEL = "Dipoles expected nearby"
 
 
-def find_cortex(result: SMCResult, subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
+def find_cortex(fit: Fit, subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
     """Return the subject's folder, if the result is on a cortex whose surfaces are there."""
-    folder = find_subject(result._layout, subject, subjects_dir)
-    usable = folder and result._layout.on_cortex.any() and (folder / "surf/lh.inflated").exists()
+    folder = find_subject(fit.layout, subject, subjects_dir)
+    usable = folder and fit.layout.on_cortex.any() and (folder / "surf/lh.inflated").exists()
     return folder if usable else None
 
 
 def posterior_overlay(
-    result: SMCResult, cortex: list[surface.Hemisphere], smoothing: float = SMOOTHING
+    fit: Fit, cortex: list[surface.Hemisphere], smoothing: float = SMOOTHING
 ) -> surface.Overlay:
     """Smooth the posterior map, with limits at which even the vaguest dipole shows."""
-    layout = result._layout
+    layout = fit.layout
     vertices = layout.split(layout.vertices)
     if any(vertices[side].max(initial=0) >= len(cortex[side].points) for side in (0, 1)):
         raise ValueError("The source space has vertices that the surfaces lack. Check subject.")
     values, peaks = [np.zeros(len(half.points)) for half in cortex], []
-    for row in result.location_probability:
+    for row in fit.found.location_probability:
         masses = layout.split(row)
         maps = [surface.spread(cortex[s], vertices[s], masses[s], smoothing) for s in (0, 1)]
         values = [total + part for total, part in zip(values, maps, strict=True)]
         peaks.append(max(part.max() for part in maps))
     markers = [
         (int(layout.parts[point]), int(layout.vertices[point]), dipole_color(k))
-        for k, point in enumerate(result.source_indices)
+        for k, point in enumerate(fit.found.sources)
         if layout.on_cortex[point]
     ]
     peaks = [peak for peak in peaks if peak > 0.01] or [1.0]
@@ -110,19 +111,19 @@ def plot_cortex(
     figure : mne.viz.Brain | matplotlib.figure.Figure
         A Brain if pyvista draws and ``interactive`` is True.
     """
-    check_result(result)
-    if not result._layout.on_cortex.any():
+    fit = fit_of(result)
+    if not fit.layout.on_cortex.any():
         raise ValueError("This result is not on a cortex. Use plot_locations or plot_mri.")
     if not smoothing > 0:
         raise ValueError(f"smoothing must be a positive width in mm, got {smoothing!r}.")
-    folder = find_cortex(result, subject, subjects_dir)
+    folder = find_cortex(fit, subject, subjects_dir)
     if folder is None:
         raise FileNotFoundError(
             "This picture needs the subject's surf/?h.inflated. Pass subjects_dir, or use "
             "plot_locations, which needs no MRI."
         )
     cortex, with_brain = surface.read_cortex(folder), surface.use_brain(backend)
-    overlay = posterior_overlay(result, cortex, smoothing)
+    overlay = posterior_overlay(fit, cortex, smoothing)
     panels = surface.best_panels(cortex, [marker[:2] for marker in overlay.markers])
     if with_brain and interactive:
         return surface.make_brain(folder, overlay, panels, colorbar=True, show=show)
@@ -131,5 +132,5 @@ def plot_cortex(
     for ax, panel in zip(axes, panels, strict=True):
         ax.set_title(panel_name(panel))
     add_colorbar(axes, overlay.limits, LABEL)
-    add_dipole_legend(figure, result.n_dipoles)
+    add_dipole_legend(figure, fit.n_dipoles)
     return finish(figure, show)

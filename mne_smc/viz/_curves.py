@@ -8,16 +8,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from .._result import SMCResult
-from ._style import check_result, dipole_color, finish, make_axes
+from .._results.record import Fit
+from .._results.result import SMCResult, fit_of
+from ._style import dipole_color, finish, make_axes
 
 _UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
 
 
-def _abscissa(result: SMCResult) -> tuple[Any, str]:
-    if result.freqs is None:
-        return 1e3 * result.times, "Time (ms)"
-    return np.arange(len(result.times)), "Fourier coefficient"
+def _abscissa(fit: Fit) -> tuple[Any, str]:
+    if fit.record.freqs is None:
+        return 1e3 * fit.record.times, "Time (ms)"
+    return np.arange(len(fit.record.times)), "Fourier coefficient"
 
 
 def _draw_spectra(ax: Any, result: SMCResult) -> None:
@@ -46,25 +47,25 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
     figure : matplotlib.figure.Figure
         The figure.
     """
-    check_result(result)
+    fit = fit_of(result)
     if not 0 < level < 1:
         raise ValueError(f"level must be between 0 and 1 (0.95, say), got {level!r}.")
     figure, ((ax,),) = make_axes(1, 1, (6.4, 3.4))
-    if result.freqs is not None:
+    if fit.record.freqs is not None:
         _draw_spectra(ax, result)
     else:
-        times, margins = 1e3 * result.times, 1e9 * ndtri(0.5 + level / 2) * result.amplitude_std
-        for k, (dipole, margin) in enumerate(zip(result._make_dipoles(), margins, strict=True)):
+        times, margins = 1e3 * fit.record.times, 1e9 * ndtri(0.5 + level / 2) * fit.amplitude_std
+        for k, (dipole, margin) in enumerate(zip(fit.make_dipoles(), margins, strict=True)):
             mean, style = 1e9 * dipole.amplitude, {"color": dipole_color(k), "label": dipole.name}
             if len(times) == 1:
                 ax.errorbar(times, mean, margin, fmt="o", capsize=4, **style)
                 continue
-            low = mean - margin if result._layout.normals is not None else (mean - margin).clip(0)
+            low = mean - margin if fit.layout.normals is not None else (mean - margin).clip(0)
             ax.fill_between(times, low, mean + margin, color=dipole_color(k), alpha=0.2, lw=0)
             ax.plot(times, mean, **style)
             ax.margins(x=0)
         ax.set(xlabel="Time (ms)", ylabel=f"Amplitude (nAm), {100 * level:g}% band")
-    if result.n_dipoles:
+    if fit.n_dipoles:
         figure.legend(loc="outside right upper", frameon=False)
     else:
         ax.text(0.5, 0.5, "No dipole found", ha="center", transform=ax.transAxes)
@@ -87,12 +88,12 @@ def plot_count(result: SMCResult, *, show: bool = True) -> Figure:
     figure : matplotlib.figure.Figure
         The figure.
     """
-    check_result(result)
-    chances = result.n_dipoles_probability
+    fit = fit_of(result)
+    chances = fit.posterior.n_dipoles_probability
     chances = chances[: max(np.flatnonzero(chances).max() + 2, 5)]
     figure, ((ax,),) = make_axes(1, 1, (4.4, 3))
     counts = np.arange(len(chances))
-    bars = ax.bar(counts, chances, color=np.where(counts == result.n_dipoles, "#333333", "#bbbbbb"))
+    bars = ax.bar(counts, chances, color=np.where(counts == fit.n_dipoles, "#333333", "#bbbbbb"))
     ax.bar_label(bars, [f"{chance:.2f}" if chance >= 0.005 else "" for chance in chances])
     ax.set(
         xlabel="Number of dipoles", ylabel="Posterior probability", ylim=(0, 1.08), xticks=counts
@@ -117,12 +118,12 @@ def plot_fields(result: SMCResult, *, show: bool = True) -> Figure:
     figure : matplotlib.figure.Figure
         The figure.
     """
-    check_result(result)
-    info, measured, fitted = result._info, result._data, result._model()
+    fit = fit_of(result)
+    info, measured, fitted = fit.info, fit.data, fit.fitted
     fields = {"Measured": measured, "Fitted": fitted, "Residual": measured - fitted}
     types = np.array(info.get_channel_types())
-    kinds, (x, x_label) = list(dict.fromkeys(types)), _abscissa(result)
-    peak = int(np.linalg.norm(result.moments, axis=(0, 1)).argmax())
+    kinds, (x, x_label) = list(dict.fromkeys(types)), _abscissa(fit)
+    peak = int(np.linalg.norm(fit.moments, axis=(0, 1)).argmax())
     size = (11, 0.7 + 1.9 * len(kinds))
     figure, axes = make_axes(len(kinds), 6, size, width_ratios=[2, 1] * 3)
     for row, kind in zip(axes, kinds, strict=True):
@@ -178,8 +179,8 @@ def plot_history(result: SMCResult, *, show: bool = True) -> Figure:
     figure : matplotlib.figure.Figure
         The figure.
     """
-    check_result(result)
-    history, n_particles = result.history, len(result.particles.weights)
+    fit = fit_of(result)
+    history, n_particles = fit.posterior.history, len(fit.posterior.particles.weights)
     steps, resampled = np.arange(1, len(history.ess) + 1), history.resampled
     figure, ((left, middle, right),) = make_axes(1, 3, (10, 2.8))
     left.semilogy(steps, history.exponent, ".-", color="#333333")

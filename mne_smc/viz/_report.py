@@ -7,14 +7,13 @@ import mne
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._anatomy import SubjectsDir, find_subject, mri_to_mni
-from .._channels import check_type
-from .._result import SMCResult
-from .._summary import describe_data
+from .._inputs.channels import check_type
+from .._results.anatomy import SubjectsDir, find_subject, mri_to_mni
+from .._results.result import SMCResult, fit_of
+from .._results.summary import describe_data
 from ._compare import plot_comparison
 from ._cortex import Backend, find_cortex, plot_cortex
 from ._curves import plot_count, plot_fields, plot_history, plot_time_courses
-from ._style import check_result
 from ._volume import plot_locations, plot_mri
 
 
@@ -58,13 +57,13 @@ def add_to_report(
         The same report.
     """
     check_type("report", report, mne.Report, "an mne.Report")
-    check_result(result)
+    fit = fit_of(result)
     given = [value is not None for value in (evoked, forward, noise_cov)]
     if any(given) and not all(given):
         raise ValueError("The comparison needs evoked, forward and noise_cov. Pass all or none.")
     subject, subjects_dir = subject or report.subject, subjects_dir or report.subjects_dir
-    folder = find_subject(result._layout, subject, subjects_dir)
-    section = title or f"Dipoles: {describe_data(result)}"
+    folder = find_subject(fit.layout, subject, subjects_dir)
+    section = title or f"Dipoles: {describe_data(fit)}"
     place = {"section": section, "tags": ("smc",)}
     anatomy: dict[str, Any] = {"subject": subject, "subjects_dir": subjects_dir}
 
@@ -72,18 +71,18 @@ def add_to_report(
         report.add_figure(figure, name, **place)
         plt.close(figure)
 
-    table = _as_html(result.to_data_frame(**anatomy)) if result.n_dipoles else ""
+    table = _as_html(result.to_data_frame(**anatomy)) if fit.n_dipoles else ""
     report.add_html(result._repr_html_() + table, "Summary", **place)
     add("Number of dipoles", plot_count(result, show=False))
     add("Locations", plot_locations(result, show=False))
-    if find_cortex(result, subject, subjects_dir):
+    if find_cortex(fit, subject, subjects_dir):
         add(
             "Cortex", plot_cortex(result, **anatomy, backend=backend, interactive=False, show=False)
         )
-    if result._layout.find_lattice() is not None:
+    if fit.layout.find_lattice() is not None:
         if folder and (folder / "mri/T1.mgz").exists():
             add("MRI", plot_mri(result, **anatomy, show=False))
-        elif mri_to_mni(result._layout, folder) is not None:
+        elif mri_to_mni(fit.layout, folder) is not None:
             add("Glass brain", plot_mri(result, **anatomy, mode="glass", show=False))
     add("Time courses", plot_time_courses(result, show=False))
     add("Fields", plot_fields(result, show=False))

@@ -8,9 +8,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._channels import check_type
-from .._result import SMCResult
-
 #: Distinct for colour-blind readers, and from the red and yellow of the maps.
 _COLORS = (
     *("#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#6a3d9a"),
@@ -23,11 +20,6 @@ HEAT = ListedColormap(plt.get_cmap("hot")(np.linspace(0.2, 0.75, 256)))
 def dipole_color(index: int) -> str:
     """Return the colour of ``result.dipoles[index]``."""
     return _COLORS[index % len(_COLORS)]
-
-
-def check_result(result: Any) -> None:
-    """Refuse anything but a result."""
-    check_type("result", result, SMCResult, "the SMCResult of a fit")
 
 
 def add_dipole_legend(figure: Figure, n_dipoles: int) -> None:

@@ -16,8 +16,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.tri import Triangulation
 from scipy.spatial import KDTree
 
-from .._anatomy import HEMIS
 from .._core.common import Array
+from .._results.anatomy import HEMIS
 from ._style import HEAT
 
 #: Where the camera is and which way is up, for the left hemisphere.

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from mne.transforms import apply_trans
 from scipy.spatial import ConvexHull, QhullError
 
-from .._anatomy import SubjectsDir, find_subject, mri_to_mni
 from .._core.common import Array
-from .._result import SMCResult
-from ._style import HEAT, add_dipole_legend, check_result, dipole_color, finish, make_axes
+from .._results.anatomy import SubjectsDir, find_subject, mri_to_mni
+from .._results.record import Fit
+from .._results.result import SMCResult, fit_of
+from ._style import HEAT, add_dipole_legend, dipole_color, finish, make_axes
 
 #: The head-frame axes of each projection.
 PROJECTIONS = {"From above": (0, 1), "From behind": (0, 2), "From the right": (1, 2)}
@@ -28,14 +29,16 @@ def draw_outline(ax: Any, points: Array) -> None:
     ax.set_aspect("equal", adjustable="datalim")
 
 
-def draw_dipoles(ax: Any, result: SMCResult, plane: tuple[int, int], level: float) -> None:
+def draw_dipoles(ax: Any, fit: Fit, plane: tuple[int, int], level: float) -> None:
     """Draw each dipole, its direction at its peak and its credible region, in one plane."""
-    points = 1e3 * result._layout.positions[:, plane]
+    points = 1e3 * fit.layout.positions[:, plane]
     draw_outline(ax, points)
-    dipoles = result._make_dipoles()
-    for k, region in enumerate(result.get_credible_regions(level)):
+    dipoles = fit.make_dipoles()
+    for k, region in enumerate(fit.find_regions(level)):
         dipole, color = dipoles[k], dipole_color(k)
-        share = result.location_probability[k, region] / result.location_probability[k, region[0]]
+        share = (
+            fit.found.location_probability[k, region] / fit.found.location_probability[k, region[0]]
+        )
         ax.scatter(*points[region].T, s=20 + 90 * share, color=color, alpha=0.3, lw=0)
         peak = np.abs(dipole.amplitude).argmax()
         start = 1e3 * dipole.pos[0, plane]
@@ -63,12 +66,12 @@ def plot_locations(result: SMCResult, *, level: float = 0.95, show: bool = True)
     figure : matplotlib.figure.Figure
         The figure.
     """
-    check_result(result)
+    fit = fit_of(result)
     figure, (axes,) = make_axes(1, 3, (10.5, 4))
     for ax, (title, plane) in zip(axes, PROJECTIONS.items(), strict=True):
-        draw_dipoles(ax, result, plane, level)
+        draw_dipoles(ax, fit, plane, level)
         ax.set(title=title, xlabel=_AXES[plane[0]], ylabel=_AXES[plane[1]])
-    add_dipole_legend(figure, result.n_dipoles)
+    add_dipole_legend(figure, fit.n_dipoles)
     return finish(figure, show)
 
 
@@ -103,10 +106,10 @@ def plot_mri(
     """
     from nilearn import plotting
 
-    check_result(result)
+    fit = fit_of(result)
     if mode not in ("slices", "glass"):
         raise ValueError(f"mode must be 'slices' or 'glass', got {mode!r}.")
-    layout = result._layout
+    layout = fit.layout
     folder = find_subject(layout, subject, subjects_dir)
     if mode == "glass":
         to_world = mri_to_mni(layout, folder)
@@ -123,15 +126,15 @@ def plot_mri(
             "plot_locations, which needs no MRI."
         )
     # Each map is scaled to its own peak, or a well-known dipole would hide an uncertain one.
-    maps = result.location_probability
+    maps = fit.found.location_probability
     relative = (maps / maps.max(axis=1, keepdims=True)).max(axis=0, initial=0)
     image = layout._replace(mri_to_scanner=to_world).make_image(relative)
-    places = 1e3 * apply_trans(to_world @ layout.head_to_mri, result._found.positions)
+    places = 1e3 * apply_trans(to_world @ layout.head_to_mri, fit.found.positions)
     style = {"cmap": HEAT, "vmin": 0, "vmax": 1, "threshold": 1e-6, "colorbar": True}
     style["resampling_interpolation"] = "nearest"
     image = image if relative.any() else None
 
-    n_rows = max(result.n_dipoles, 1) if mode == "slices" else 1
+    n_rows = max(fit.n_dipoles, 1) if mode == "slices" else 1
     figure = plt.figure(figsize=(9, 3 * n_rows))
     for row in range(n_rows):
         where = {"figure": figure, "axes": (0, 1 - (row + 1) / n_rows, 1, 1 / n_rows)}
@@ -142,9 +145,7 @@ def plot_mri(
         else:
             cuts = {"cut_coords": places[row], "draw_cross": False, "black_bg": True}
             display = plotting.plot_stat_map(image, t1, **cuts, **where, **style)
-        for k in (
-            range(result.n_dipoles) if mode == "glass" else range(row, min(row + 1, len(places)))
-        ):
+        for k in range(fit.n_dipoles) if mode == "glass" else range(row, min(row + 1, len(places))):
             display.add_markers(places[[k]], dipole_color(k), 35, edgecolors="white")
         if mode == "slices" or image is None:
             display.title(f"Dipole {row + 1}" if image else "No dipole found", size=11)

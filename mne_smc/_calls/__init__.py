@@ -1,0 +1,1 @@
+"""The calls that users make. Each checks, prepares, fits and wraps."""

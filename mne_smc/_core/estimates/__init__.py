@@ -1,0 +1,1 @@
+"""From weighted particles to locations, moments and the posterior."""

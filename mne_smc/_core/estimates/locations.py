@@ -1,0 +1,106 @@
+"""From weighted sets of points to one position, and one probability map, per dipole."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..common import Array
+
+
+class Particles(NamedTuple):
+    """Weighted samples from the posterior. Within a particle, dipoles are in no order.
+
+    Attributes
+    ----------
+    n_dipoles : ndarray of int, shape (n_particles,)
+        The number of dipoles in each particle.
+    sources : ndarray of int, shape (n_particles, max_dipoles)
+        Their indices into the source points, then -1.
+    positions : ndarray, shape (n_particles, max_dipoles, 3)
+        Their positions in m, then NaN.
+    weights : ndarray, shape (n_particles,)
+        The weights, which sum to 1.
+    log_likelihood : ndarray, shape (n_particles,)
+        The log likelihood of each particle.
+    """
+
+    n_dipoles: Array
+    sources: Array
+    positions: Array
+    weights: Array
+    log_likelihood: Array
+
+
+class Locations(NamedTuple):
+    """Where the dipoles are, given their number."""
+
+    sources: Array  # (n_dipoles,)
+    positions: Array  # (n_dipoles, 3)
+    probability: Array  # (n_dipoles, n_sources)
+    covariance: Array  # (n_dipoles, 3, 3), about the positions
+
+
+def intensity(particles: Particles, n_sources: int) -> Array:
+    """Return the expected number of dipoles at each source point, over all counts."""
+    rows, columns = np.nonzero(particles.sources >= 0)
+    return np.bincount(particles.sources[rows, columns], particles.weights[rows], n_sources)
+
+
+def _geometric_median(samples: Array, weights: Array) -> Array:
+    """Return, per dipole, the position with the least expected error (Weiszfeld's iteration)."""
+    median = np.einsum("p,pdx->dx", weights, samples)
+    for _ in range(30):
+        gaps = samples - median
+        pull = weights[:, None] / (np.sqrt(np.einsum("pdx,pdx->pd", gaps, gaps)) + 1e-9)
+        shift = np.einsum("pd,pdx->dx", pull, gaps) / pull.sum(axis=0)[:, None]
+        median += shift
+        if np.abs(shift).max() < 1e-5:
+            break
+    return median
+
+
+def _match(reference: Array, samples: Array) -> Array:
+    """Return, per particle, the order of its dipoles that lies closest to the reference."""
+    gaps = reference[None, :, None] - samples[:, None]
+    distance = np.sqrt(np.einsum("prdx,prdx->prd", gaps, gaps))
+    order = distance.argmin(axis=2)
+    for row in np.flatnonzero((np.diff(np.sort(order)) == 0).any(axis=1)):
+        order[row] = linear_sum_assignment(distance[row])[1]
+    return order
+
+
+def locate(particles: Particles, count: int, points: Array, off_grid: bool) -> Locations:
+    """Summarise the particles that have `count` dipoles; `points` are the source positions."""
+    if not count:
+        return Locations(
+            np.empty(0, int), points[:0], np.empty((0, len(points))), np.empty((0, 3, 3))
+        )
+    rows = np.flatnonzero((particles.n_dipoles == count) & (particles.weights > 0))
+    weights = particles.weights[rows] / particles.weights[rows].sum()
+    samples, sources = particles.positions[rows, :count], particles.sources[rows, :count]
+    positions = samples[particles.log_likelihood[rows].argmax()]
+    for _ in range(2):
+        order = _match(positions, samples)
+        samples = np.take_along_axis(samples, order[..., None], axis=1)
+        sources = np.take_along_axis(sources, order, axis=1)
+        positions = _geometric_median(samples, weights)
+    probability = np.array([np.bincount(column, weights, len(points)) for column in sources.T])
+
+    visited = np.unique(sources)
+    distance = np.linalg.norm(positions[:, None] - points[visited], axis=2)
+    cost = distance if off_grid else -probability[:, visited]
+    chosen = visited[linear_sum_assignment(cost)[1]]
+    # The iteration only creeps up to a median that is a grid point.
+    on_grid = np.linalg.norm(positions - points[chosen], axis=1) < (1e-4 if off_grid else np.inf)
+    positions = np.where(on_grid[:, None], points[chosen], positions)
+    gaps = samples - positions
+    return Locations(
+        chosen, positions, probability, np.einsum("p,pdx,pdy->dxy", weights, gaps, gaps)
+    )
+
+
+def credible_region(probability: Array, level: float) -> Array:
+    """Return the fewest indices, the likeliest first, that hold `level` of the probability."""
+    order = np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)]
+    return order[: np.searchsorted(np.cumsum(probability[order]), level - 1e-12) + 1]

@@ -1,0 +1,70 @@
+"""The moments' Gaussian posterior, given where the dipoles are, from every sample of the window."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..common import Array
+
+
+class Moments(NamedTuple):
+    """The posterior of the moments, and the variances that it was computed with."""
+
+    mean: Array  # (n_dipoles, n_orient, n_times)
+    covariance: Array  # (n_dipoles * n_orient,) * 2, the same for every sample
+    variance: Array  # (n_dipoles,), σ_q²
+    noise_variance: float
+
+
+def fit_moments(
+    gain: Array, data: Array, shape: Array, variance: float | None, infer_noise: bool
+) -> Moments:
+    """Condition on white data, for moments of covariance ``variance * shape[k]``.
+
+    A `variance` of None, and the noise's variance if `infer_noise`, are set to the values that
+    maximise the evidence, by MacKay's fixed-point iteration.
+    """
+    n_dipoles, n_orient, n_modes = gain.shape
+    n_times, energy = data.shape[1], float((data**2).sum())
+    noise = energy / data.size if infer_noise else 1.0
+    if not n_dipoles:
+        return Moments(np.empty((0, n_orient, n_times)), np.empty((0, 0)), np.empty(0), noise)
+    root = block_diag(*np.linalg.cholesky(shape))
+    design = root.T @ gain.reshape(-1, n_modes)
+    gram, cross = design @ design.T, design @ data
+    scatter = cross @ cross.T
+    power = np.diag(gram).reshape(n_dipoles, n_orient).mean(axis=1)
+    power = np.maximum(power, 1e-12 * power.max() or 1.0)
+    variances = energy / n_times / power if variance is None else np.full(n_dipoles, variance)
+
+    def solve() -> tuple[Array, Array]:
+        """Return the map from `cross` to the mean, and each moment's share fixed by the data."""
+        spread = np.repeat(np.sqrt(variances / noise), n_orient)
+        inverse = np.linalg.inv(np.eye(len(gram)) + gram * np.outer(spread, spread))
+        return inverse * np.outer(spread, spread), 1 - np.diag(inverse)
+
+    solver, resolved = solve()
+    for _ in range(8 if infer_noise or variance is None else 0):
+        second = solver @ scatter @ solver
+        if infer_noise:
+            misfit = energy - 2 * np.sum(solver * scatter) + np.sum(gram * second)
+            n_free = n_times * max(n_modes - resolved.sum(), 0.5)
+            noise = max(misfit / n_free, 1e-10 * energy / data.size)
+        if variance is None:
+            size = np.diag(second).reshape(n_dipoles, n_orient).sum(axis=1)
+            n_free = n_times * resolved.reshape(n_dipoles, n_orient).sum(axis=1)
+            # A dipole that is reported is not shrunk to nothing.
+            variances = np.maximum(size / np.maximum(n_free, 1e-12), noise / power)
+        solver, resolved = solve()
+    mean = (root @ solver @ cross).reshape(n_dipoles, n_orient, n_times)
+    return Moments(mean, noise * root @ solver @ root.T, variances, float(noise))
+
+
+def goodness_of_fit(gain: Array, moments: Array, data: Array) -> Array:
+    """Return the percentage of each sample's power that is explained, split between the dipoles."""
+    residual = data - np.tensordot(gain, moments, ([0, 1], [0, 1]))
+    total = (data**2).sum(axis=0)
+    explained = (total - (residual**2).sum(axis=0)).clip(0) / total.clip(1e-300)
+    power = (moments * (gain @ gain.transpose(0, 2, 1) @ moments)).sum(axis=1).clip(0)
+    return 100 * explained * power / power.sum(axis=0).clip(1e-300)

@@ -1,0 +1,1 @@
+"""The statistical model: sources, grid, noise and prior."""

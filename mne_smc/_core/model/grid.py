@@ -1,0 +1,48 @@
+"""The geometry of the source points: who neighbours whom, and what lies between them."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..common import Array
+from ..kernels.interpolation import fit_stencils
+from ..kernels.state import N_NEIGHBORS, N_TERMS, Grid
+
+#: The reach and the width of the local proposal (m). Coarse grids widen both.
+RADIUS, WIDTH = 0.01, 0.005
+#: Beyond this spacing (m), a quadratic no longer follows the lead field.
+MAX_INTERPOLATED_SPACING = 0.016
+
+
+def make_grid(positions: Array, interpolate: bool, n_threads: int = 1) -> Grid:
+    """Find the neighbours of points (m) and, if wanted and possible, their stencils."""
+    n_sources = len(positions)
+    own = np.arange(n_sources)[:, None]
+    distance, index = KDTree(positions).query(positions, N_NEIGHBORS + 1, workers=n_threads)
+    distance, index = distance[:, 1:], index[:, 1:]
+    # The fourth neighbour is one step away both on a lattice and on a cortical mesh.
+    spacing = float(np.median(distance[:, min(3, max(n_sources - 2, 0))]))
+    if not 0 < spacing < np.inf:
+        spacing = RADIUS
+    radius = max(RADIUS, 2.1 * spacing)
+    near = (distance <= radius) & (index != own)
+    neighbors = np.where(near, index, own).astype(np.int32)
+    hop = np.where(near, np.exp(-0.5 * (distance / max(WIDTH, 0.8 * spacing)) ** 2), 0.0)
+    hop /= np.maximum(hop.sum(axis=1, keepdims=True), 1e-300)
+
+    to_meters = spacing * _lattice_axes(positions, neighbors, distance, spacing)
+    coords = np.ascontiguousarray(positions @ np.linalg.inv(to_meters))
+    interpolate = interpolate and n_sources > N_NEIGHBORS and spacing <= MAX_INTERPOLATED_SPACING
+    stencil = np.zeros((n_sources * interpolate, N_TERMS, N_NEIGHBORS), np.float32)
+    fit_stencils(coords, neighbors, stencil, np.empty((N_TERMS, N_TERMS + N_NEIGHBORS)))
+    return Grid(coords, spacing, to_meters, neighbors, hop, stencil)
+
+
+def _lattice_axes(positions: Array, neighbors: Array, distance: Array, spacing: float) -> Array:
+    """Return the axes of a cubic lattice as rows, so that its cells tile it; else any axes."""
+    inner = np.flatnonzero(np.abs(distance[:, :6] - spacing).max(axis=1) < 1e-3 * spacing)
+    if len(inner):
+        steps = (positions[np.sort(neighbors[inner[0], :6])] - positions[inner[0]]) / spacing
+        across = steps[np.abs(steps @ steps[0]) < 0.01]
+        if len(across):
+            return np.array([steps[0], across[0], np.cross(steps[0], across[0])])
+    return np.eye(3)

@@ -1,0 +1,1 @@
+"""The tempering loop, and the three models that it drives."""

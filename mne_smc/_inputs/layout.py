@@ -1,0 +1,106 @@
+"""The little that a result needs to know of the source space."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+from scipy.optimize import linear_sum_assignment
+
+from .._core.common import Array
+from .._core.model.grid import make_grid
+
+if TYPE_CHECKING:
+    from nibabel import Nifti1Image
+
+_ESTIMATES = {
+    "surface": ("SourceEstimate", "VectorSourceEstimate"),
+    "volume": ("VolSourceEstimate", "VolVectorSourceEstimate"),
+    "discrete": ("VolSourceEstimate", "VolVectorSourceEstimate"),
+    "mixed": ("MixedSourceEstimate", "MixedVectorSourceEstimate"),
+}
+
+
+class Layout(NamedTuple):
+    """The source points, in the order of the forward solution."""
+
+    kind: str
+    subject: str | None
+    n_parts: int
+    parts: Array  # (n_sources,), the index of each point's source space
+    vertices: Array  # (n_sources,)
+    positions: Array  # (n_sources, 3), in the head frame
+    normals: Array | None  # (n_sources, 3) for fixed orientations
+    head_to_mri: Array  # (4, 4), in m
+    mri_to_scanner: Array  # (4, 4), in m; the identity if the source space has no MRI
+
+    @property
+    def on_cortex(self) -> Array:
+        """Whether each point is a vertex of a hemisphere."""
+        return (self.parts < 2) & (self.kind in ("surface", "mixed"))
+
+    def split(self, values: Array) -> list[Array]:
+        """Split an array with a row per point by source space."""
+        return [values[self.parts == part] for part in range(self.n_parts)]
+
+    def make_stc(self, data: Array, tmin: float, tstep: float) -> Any:
+        """Wrap (n_sources, n_times) or (n_sources, 3, n_times) in the class that suits them."""
+        estimate = getattr(mne, _ESTIMATES[self.kind][data.ndim == 3])
+        return estimate(data, self.split(self.vertices), tmin, tstep, subject=self.subject)
+
+    def find_lattice(self) -> tuple[Array, Array] | None:
+        """Return the volume's voxels and their affine to MRI (m), if they form a lattice."""
+        points = apply_trans(self.head_to_mri, self.positions[~self.on_cortex])
+        if not len(points):
+            return None
+        axes = make_grid(points, interpolate=False).to_meters
+        axes = axes[linear_sum_assignment(-np.abs(axes.T))[1]]  # Right, anterior, superior.
+        axes = axes * np.where(np.diag(axes) < 0, -1, 1)[:, None]
+        steps = (points - points[0]) @ np.linalg.inv(axes)
+        if np.abs(steps - steps.round()).max() > 0.05:
+            return None
+        corner = steps.round().min(axis=0) - 1  # An empty border keeps viewers from cropping.
+        affine = np.eye(4)
+        affine[:3, :3], affine[:3, 3] = axes.T, points[0] + corner @ axes
+        return (steps.round() - corner).astype(int), affine
+
+    def make_image(self, values: Array) -> "Nifti1Image":
+        """Put the values of the volume's points on their lattice, in scanner coordinates."""
+        from nibabel import Nifti1Image
+
+        lattice = self.find_lattice()
+        if lattice is None:
+            raise ValueError(
+                "Only a volume source space on a regular lattice makes an image. Use "
+                "result.stc.save or result.to_data_frame."
+            )
+        voxels, affine = lattice
+        volume = np.zeros(voxels.max(axis=0) + 2, np.float32)
+        np.add.at(volume, tuple(voxels.T), values[~self.on_cortex])
+        image = Nifti1Image(volume, np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine)
+        image.header.set_xyzt_units("mm")
+        return image
+
+
+def is_fixed(forward: mne.Forward) -> bool:
+    """Tell whether a forward solution has one orientation per point."""
+    return bool(forward["sol"]["data"].shape[1] == forward["nsource"])
+
+
+def make_layout(forward: mne.Forward) -> Layout:
+    """Copy what is needed out of a forward solution."""
+    src = forward["src"]
+    to_head = forward["mri_head_t"]
+    inverted = to_head["to"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD
+    scanner = [part["mri_ras_t"]["trans"] for part in src if part.get("mri_ras_t") is not None]
+    return Layout(
+        kind=src.kind,
+        subject=src[0].get("subject_his_id"),
+        n_parts=len(src),
+        parts=np.repeat(np.arange(len(src)), [len(part["vertno"]) for part in src]),
+        vertices=np.concatenate([part["vertno"] for part in src]).astype(int),
+        positions=np.array(forward["source_rr"], float),
+        normals=np.array(forward["source_nn"], float) if is_fixed(forward) else None,
+        head_to_mri=np.linalg.inv(to_head["trans"]) if inverted else np.array(to_head["trans"]),
+        mri_to_scanner=np.array(scanner[0], float) if scanner else np.eye(4),
+    )

@@ -1,0 +1,1 @@
+"""A result and a set of results: dipoles, tables, summaries, anatomy and files."""

@@ -1,0 +1,1 @@
+"""Safe writing, and messages that obey MNE's log level."""

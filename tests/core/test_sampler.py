@@ -1,0 +1,146 @@
+"""Whole runs against enumeration, and the tempering loop's parts."""
+
+import _thread
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from oracle import (
+    POSITIONS,
+    assert_within_error,
+    columns,
+    dense_log_likelihood,
+    enumerate_paper,
+    enumerate_sets,
+    make_toy,
+    prepare,
+    summarize,
+)
+from scipy.special import logsumexp
+from threadpoolctl import threadpool_info
+
+from mne_smc import fit_arrays, fit_full_smc
+from mne_smc._core.model.prior import STRENGTH_RATE
+from mne_smc._core.model.problem import LEAST_SNR
+from mne_smc._core.samplers import weights
+
+pytestmark = pytest.mark.filterwarnings("ignore:The number of dipoles piles up")
+
+TOY = {"moment_std": 1.0, "poisson_mean": 1.0, "max_dipoles": 3}
+
+
+def figures(posterior):
+    return np.r_[posterior.n_dipoles_probability, posterior.get_intensity(), posterior.log_evidence]
+
+
+@pytest.mark.parametrize("n_orient", [1, 3])
+@pytest.mark.parametrize("prior", [np.ones(7), np.array([1, 2, 0.5, 1, 0, 3, 1])])
+def test_posterior_and_evidence(n_orient, prior):
+    gain, data = make_toy(n_orient)
+    exact = summarize(*enumerate_paper(gain, data, prior))
+    assert np.sort(exact[:4])[-2] > 0.1
+    options = {"noise_model": "fixed", "location_prior": prior, **TOY}
+    runs = [figures(fit_arrays(gain, data, POSITIONS, rng=seed, **options)) for seed in range(20)]
+    assert_within_error(runs, exact)
+
+
+def test_posterior_with_unknown_strengths():
+    gain, data = make_toy(n_orient=1, n_times=3)
+    sets, log_prior = enumerate_sets(np.ones(7), 1.0, 2)
+    strengths = -np.log1p(-(np.arange(24) + 0.5) / 24) / STRENGTH_RATE  # Equally likely bins.
+    least, values = LEAST_SNR / prepare(gain).power, []
+    for points in sets:
+        bins = np.array(list(np.ndindex(*[24] * len(points))), int)
+        variances = least[list(points)] * np.exp(strengths[bins])
+        each = [dense_log_likelihood(columns(gain, points), data, np.diag(v)) for v in variances]
+        values.append(logsumexp(each) - np.log(len(each)))
+    options = {"noise_model": "fixed", "poisson_mean": 1.0, "max_dipoles": 2}
+    runs = [figures(fit_arrays(gain, data, POSITIONS, rng=seed, **options)) for seed in range(20)]
+    assert_within_error(runs, summarize(sets, log_prior + values))
+
+
+def test_full_sampler_has_the_same_posterior():
+    gain, data = make_toy(n_times=1)
+    runs = [fit_full_smc(gain, data, POSITIONS, n_particles=2000, rng=s, **TOY) for s in range(16)]
+    assert_within_error([*map(figures, runs)], summarize(*enumerate_paper(gain, data, np.ones(7))))
+    with pytest.raises(ValueError, match="one topography"):
+        fit_full_smc(*make_toy(), POSITIONS, moment_std=1.0)
+
+
+def test_one_seed_gives_one_result_for_any_thread_count(case):
+    results = [case.fit(n_jobs=n_jobs, rng=3) for n_jobs in (1, 2, 5)]
+    for result in results[1:]:
+        np.testing.assert_equal(tuple(result.particles), tuple(results[0].particles))
+        np.testing.assert_array_equal(result.moments, results[0].moments)
+    assert case.fit(rng=4).log_evidence != results[0].log_evidence
+
+
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(1), np.random.RandomState(1)])
+def test_the_recorded_seed_repeats_a_fit(case, rng):
+    result = case.fit(rng=rng)
+    assert case.fit(rng=result.seed).log_evidence == result.log_evidence
+
+
+def test_ctrl_c_stops_a_fit_and_cleans_up(case, request):
+    # A background job starts with the signal ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
+    case.fit()
+    before = threading.active_count(), threadpool_info()
+    timer = threading.Timer(0.5, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        case.fit(n_particles=300_000, max_dipoles=4)
+    timer.join()
+    assert (threading.active_count(), threadpool_info()) == before
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1.0, 1e8])
+def test_bisection_meets_the_ess_ratio(scale):
+    rng = np.random.default_rng(0)
+    log_weights, values = rng.normal(0, 0.3, 500), -scale * rng.exponential(size=500)
+    step = weights.next_increment(log_weights, values, 1.0, (0.9, 0.99))
+    ratio = weights.effective_size(log_weights + step * values) / weights.effective_size(
+        log_weights
+    )
+    assert ratio >= 0.9
+    assert ratio <= 0.99 or step == 1
+
+
+def test_systematic_resampling_rounds_each_share():
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.full(200, 0.3))
+    copies = np.bincount(weights.systematic_resample(shares, rng), minlength=200)
+    assert np.abs(copies - 200 * shares).max() < 1
+
+
+def test_history(fitted):
+    history = fitted[1].history
+    assert (np.diff(history.exponent) > 0).all()
+    assert history.exponent[-1] == 1
+    np.testing.assert_array_equal(history.resampled, history.ess < 500)
+
+
+def test_the_samplers_do_not_import_mne():
+    code = "import sys, mne_smc as m; m.fit_arrays, m.fit_full_smc, m.fit_semilinear; "
+    subprocess.run([sys.executable, "-c", code + "assert 'mne' not in sys.modules"], check=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"gain": np.ones((8, 5))}, "one or three columns"),
+        ({"data": np.ones(5)}, "a row for each"),
+        ({"data": np.full(8, np.nan)}, "data holds NaN"),
+        ({"data": np.zeros(8)}, "all zero"),
+        ({"positions": np.ones((7, 2))}, "positions must have shape"),
+        ({"n_particle": 5}, "not an option"),
+    ],
+)
+def test_bad_arrays(change, message):
+    arguments = dict(zip(("gain", "data"), make_toy(), strict=True), positions=POSITIONS)
+    with pytest.raises((ValueError, TypeError), match=message):
+        fit_arrays(**arguments | change)
