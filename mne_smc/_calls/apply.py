@@ -11,6 +11,7 @@ from mne.utils import logger, verbose
 from .._core.common import Array, Seed, make_rng
 from .._core.estimates.posterior import Posterior
 from .._core.fit import fit
+from .._core.model.segment import Segment
 from .._core.model.sources import Sources, gain_at
 from .._core.options import Options, check_positive
 from .._core.threads import Threads
@@ -101,7 +102,16 @@ def make_result(
         **record,
     )
     return SMCResult(
-        Fit(posterior, operator._layout, info, project(data), fields, details, posterior.n_dipoles)
+        Fit(
+            posterior,
+            operator._layout,
+            info,
+            project(data),
+            fields,
+            details,
+            posterior.n_dipoles,
+            operator._whitening.whitener[:, order],
+        )
     )
 
 
@@ -115,7 +125,9 @@ def sample(
 ) -> Posterior:
     """Fit one window, with a progress bar and any warnings."""
     with tempering_bar() as progress:
-        posterior = fit(sources, data, nave**-0.5, options, make_rng(seed), threads, progress)
+        posterior = fit(
+            sources, Segment(data, nave**-0.5), options, make_rng(seed), threads, progress
+        )
     for message in posterior.warnings:
         warn(message)
     check_moments(posterior)

@@ -11,6 +11,7 @@ from scipy.signal.windows import hann
 
 from .._core.common import Array, Seed, make_rng
 from .._core.fit import fit
+from .._core.model.segment import Segment
 from .._core.model.sources import gain_at, sorted_modes
 from .._core.options import Options, check_positive
 from .._core.threads import Threads
@@ -101,7 +102,9 @@ def _add_steady_dipoles(
     """
     operator = prepare(info, forward, cov.copy().as_diag(), threads)
     options = Options(n_particles=BASELINE_PARTICLES)
-    found = fit(operator._sources, noise, 1.0, options, make_rng(0), threads).get_configuration()
+    found = fit(
+        operator._sources, Segment(noise, in_time=False), options, make_rng(0), threads
+    ).get_configuration()
     gain = gain_at(operator._sources, found.sources, found.positions)
     fields = operator._whitening.colorer @ np.tensordot(gain, found.moments, ([0, 1], [0, 1]))
     cov["data"] = cov.data + fields @ fields.T / fields.shape[1]

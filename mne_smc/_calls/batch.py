@@ -12,6 +12,7 @@ from mne.utils import ProgressBar, verbose
 from .._core.common import Array, Seed, make_rng
 from .._core.estimates.posterior import Posterior
 from .._core.fit import fit
+from .._core.model.segment import Segment
 from .._core.model.sources import Sources
 from .._core.options import Options
 from .._core.threads import Threads
@@ -60,7 +61,7 @@ def _fit_one(
     try:
         check_values(data, shared.names)
         with Threads(1) as threads:
-            return fit(shared.sources, data, nave**-0.5, options, make_rng(seed), threads)
+            return fit(shared.sources, Segment(data, nave**-0.5), options, make_rng(seed), threads)
     except Exception as error:  # Whatever went wrong, the other fits are worth keeping.
         return f"{type(error).__name__}: {error}"
 

@@ -12,6 +12,7 @@ from .estimates.posterior import Posterior
 from .fit import fit
 from .model.grid import make_grid
 from .model.prior import check_weights
+from .model.segment import Segment
 from .model.sources import Sources, Space, make_sources
 from .options import Options, check_finite, check_positive
 from .samplers.full import FullModel
@@ -91,7 +92,7 @@ def fit_arrays(
     checked, generator = Options.from_keywords(options), make_rng(rng)
     with Threads(n_jobs) as threads:
         sources, values = prepare_arrays(gain, data, positions, location_prior, checked, threads)
-        posterior = fit(sources, values, 1.0, checked, generator, threads)
+        posterior = fit(sources, Segment(values), checked, generator, threads)
     for message in posterior.warnings:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return posterior

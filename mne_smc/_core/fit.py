@@ -8,6 +8,7 @@ from .estimates.locations import Particles, locate
 from .estimates.posterior import Posterior
 from .model.noise import Noise, infer_noise, sample_whitener
 from .model.problem import make_problem
+from .model.segment import Segment
 from .model.sources import Sources, Space, gain_at
 from .options import Options
 from .samplers.dipoles import DipoleModel
@@ -45,15 +46,15 @@ def _diagnose(particles: Particles, settled: bool, options: Options, space: Spac
 
 def fit(
     sources: Sources,
-    data: Array,
-    noise_std: float,
+    segment: Segment,
     options: Options,
     rng: np.random.Generator,
     threads: Threads,
     progress: Progress | None = None,
 ) -> Posterior:
-    """Fit data (n_channels, n_times) whose whitened noise should be of size `noise_std`."""
-    data = data / noise_std
+    """Fit the window of a segment."""
+    noise_std = segment.noise_std
+    data = segment.data[:, segment.window] / noise_std
     if not np.any((sources.whitener @ data[:, np.abs(data).max(axis=0).argmax()]) ** 2):
         raise ValueError("The data are all zero in the window. Check the window and the channels.")
     space = sources.space
@@ -76,13 +77,15 @@ def fit(
     background = float(run.weights @ problem.levels[run.state.level])
     rewhitener = sample_whitener(sources, noise, data, background) if noise else None
     estimator = Estimator(sources, data, noise_std, options, rewhitener, problem.off_grid)
+    configurations = estimator.configure_all(particles)
     return Posterior(
         particles,
         run.history,
-        estimator.configure_all(particles),
+        configurations,
         n_effective_samples=noise.n_effective if noise else float(data.shape[1]),
         n_components=int(problem.likelihood.n_samples),
         background=background,
         gain_error=noise.gain_error if noise else 0.0,
         warnings=tuple(_diagnose(particles, model.settled, options, space)),
+        assessments={count: estimator.assess(found) for count, found in configurations.items()},
     )

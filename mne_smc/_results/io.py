@@ -54,7 +54,7 @@ def write_fit(fit: Fit, fname: str | PathLike[str], overwrite: bool) -> None:
         posterior = fit.posterior
         tree = {
             "posterior": {
-                field.name: getattr(posterior, field.name) for field in fields(posterior)
+                field.name: getattr(posterior, field.name) for field in fields(posterior)[:8]
             },
             "layout": fit.layout,
             "info": np.frombuffer(info, np.uint8),

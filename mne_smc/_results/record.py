@@ -46,6 +46,8 @@ class Fit(NamedTuple):
     fields: dict[int, Array]  # by count: (n_dipoles, n_orient, n_channels), the dipoles' gain
     record: Record
     n_dipoles: int
+    # (rank, n_channels); it is blind to all that the fit ignored. Version 1 files have none.
+    whitener: Array | None = None
 
     @property
     def found(self) -> Configuration:

@@ -9,7 +9,7 @@ from ..options import Options
 from ..samplers.tempering import Run
 from .locations import Locations, Particles, locate
 from .moments import fit_moments, goodness_of_fit
-from .posterior import Configuration
+from .posterior import Assessment, Configuration
 
 #: Points farther apart than this (m) are chosen sites, not a grid with a rounding error.
 LARGEST_CELL = 0.03
@@ -54,6 +54,19 @@ class Estimator:
             count: self._configure(locate(particles, count, points, self.off_grid))
             for count in np.unique(particles.n_dipoles[particles.weights > 0]).tolist()
         }
+
+    def assess(self, found: Configuration) -> Assessment:
+        """Hold a configuration against the data."""
+        gain = gain_at(self.sources, found.sources, found.positions)
+        residual = self.white - np.tensordot(gain, found.moments / self.unit, ([0, 1], [0, 1]))
+        count, n_times = len(gain), residual.shape[1]
+        return Assessment(
+            explained_variance=max(1 - float((residual**2).sum() / (self.white**2).sum()), 0.0),
+            khi2=(residual**2).sum(axis=0) / found.noise_scale**2,
+            n_free=max(len(residual) - count * gain.shape[1], 1),
+            spans=np.tile([0, n_times - 1], (count, 1)),
+            partners=np.full(count, -1),
+        )
 
     def _configure(self, locations: Locations) -> Configuration:
         space = self.sources.space

@@ -1,6 +1,6 @@
 """What a fit returns, in arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,16 @@ class Configuration(NamedTuple):
     gof: Array
 
 
+class Assessment(NamedTuple):
+    """How well one number of dipoles accounts for the data, and when each dipole is active."""
+
+    explained_variance: float  # 0 to 1, with each sensor type scaled by its noise
+    khi2: Array  # (n_times,), the residual's squared norm in units of the noise
+    n_free: int  # what `khi2` is expected to be
+    spans: Array  # (n_dipoles, 2), the first and the last sample at which each is active
+    partners: Array  # (n_dipoles,), the index of each dipole's mirror image, or -1
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior:
     """The posterior over dipoles, as :func:`mne_smc.fit_arrays` returns it.
@@ -69,6 +79,8 @@ class Posterior:
         The relative error of the sensors' gains; 0 if the data show none.
     warnings : tuple of str
         Reasons to distrust the fit, each with its cure.
+    assessments : dict of int to tuple
+        For each count, the goodness of fit and when each dipole is active.
     """
 
     particles: Particles
@@ -79,6 +91,7 @@ class Posterior:
     background: float
     gain_error: float
     warnings: tuple[str, ...]
+    assessments: dict[int, Assessment] = field(default_factory=dict)
 
     @property
     def n_dipoles_probability(self) -> Array:
