@@ -1,22 +1,21 @@
 """A template head from the files that MNE and nilearn carry, and a recording simulated on it."""
 
+import csv
 import os
 from pathlib import Path
 from typing import TypeAlias
 
 import mne
-import nibabel
 import numpy as np
 import pooch
 from mne.utils import verbose
 from scipy.signal import lfilter
 
 from .._core.common import Array, Seed, make_rng
-from .._utils.files import replacing
+from .._template.subject import CORTEX, write_surfaces
 
 SubjectsDir: TypeAlias = str | os.PathLike[str]
 
-SUBJECT = "fsaverage5"
 SFREQ = 500.0
 #: The sphere that stands for the head, and the head's place in the helmet (m).
 HEAD_CENTRE, HELMET_OFFSET = (0.0, 0.01, 0.045), (0.0, 0.012, 0.05)
@@ -42,36 +41,24 @@ def make_template_subject(subjects_dir: SubjectsDir | None = None) -> Path:
     subjects_dir : pathlib.Path
         That folder.
     """
-    from nilearn.datasets import fetch_surf_fsaverage
-
     root = Path(subjects_dir or pooch.os_cache("mne-smc") / "subjects").expanduser()
-    folder = root / SUBJECT / "surf"
-    folder.mkdir(parents=True, exist_ok=True)
-    carried = fetch_surf_fsaverage(SUBJECT)
-    for hemi, side in (("lh", "left"), ("rh", "right")):
-        for name in ("white", "pial", "inflated", "sphere", "curv"):
-            if (folder / f"{hemi}.{name}").exists():
-                continue
-            content = nibabel.load(carried[f"{name.replace('inflated', 'infl')}_{side}"]).agg_data()
-            with replacing(folder / f"{hemi}.{name}", (name,), overwrite=True) as temporary:
-                if name == "curv":
-                    nibabel.freesurfer.write_morph_data(temporary, content)
-                else:
-                    nibabel.freesurfer.write_geometry(temporary, *content, create_stamp="mne-smc")
+    write_surfaces(root / CORTEX)
     return root
 
 
 def template_source_space(subjects_dir: SubjectsDir | None, spacing: str) -> mne.SourceSpaces:
     """Return a surface source space on the template."""
     root = make_template_subject(subjects_dir)
-    return mne.setup_source_space(SUBJECT, spacing, subjects_dir=root, add_dist=False)
+    return mne.setup_source_space(CORTEX, spacing, subjects_dir=root, add_dist=False)
 
 
 def _template_info() -> mne.Info:
-    canonical = mne.channels.read_meg_canonical_info("neuromag")
-    info = mne.create_info(canonical.ch_names, SFREQ, canonical.get_channel_types())
-    for ours, theirs in zip(info["chs"], canonical["chs"], strict=True):
-        ours.update(loc=theirs["loc"].copy(), coil_type=theirs["coil_type"])
+    lines = Path(__file__).with_name("neuromag306.csv").read_text(encoding="utf-8").splitlines()
+    _, *rows = csv.reader(line for line in lines if not line.startswith("#"))
+    types = ["mag" if name.endswith("1") else "grad" for name, *_ in rows]
+    info = mne.create_info([name for name, *_ in rows], SFREQ, types)
+    for channel, (_, coil_type, *location) in zip(info["chs"], rows, strict=True):
+        channel.update(loc=np.array(location, float), coil_type=int(coil_type))
     info["dev_head_t"] = mne.transforms.Transform(
         "meg", "head", mne.transforms.translation(*HELMET_OFFSET)
     )
@@ -107,7 +94,7 @@ def make_template_forward(
         src = template_source_space(subjects_dir, spacing)
     else:
         src = mne.setup_volume_source_space(pos=spacing, sphere=(0, -0.02, 0.012, 0.072), mindist=0)
-        src[0]["subject_his_id"] = SUBJECT
+        src[0]["subject_his_id"] = CORTEX
     info, sphere = _template_info(), mne.make_sphere_model(HEAD_CENTRE, None)
     return info, mne.make_forward_solution(info, "fsaverage", src, sphere)
 

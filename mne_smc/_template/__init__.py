@@ -1,0 +1,1 @@
+"""The template head, for people with no MRI: its conductor, its anatomy, and sensors put on it."""
