@@ -79,3 +79,11 @@ class Fit(NamedTuple):
         if not 0 < level <= 1:
             raise ValueError(f"level must be above 0 and at most 1 (0.95, say), got {level!r}.")
         return [credible_region(row, level) for row in self.found.location_probability]
+
+
+class FitSet(NamedTuple):
+    """Many fits, with None and a reason for each that failed."""
+
+    fits: list[Fit | None]
+    errors: dict[int, str]
+    labels: list[dict[str, Any]]  # what tells the fits apart, as columns of a table

@@ -1,9 +1,12 @@
 """A set of results, one per window, epoch or component."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from .result import SMCResult
+from .._inputs.channels import check_type
+from .record import FitSet
+from .single import SMCResult, fit_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -12,6 +15,18 @@ if TYPE_CHECKING:
 class SMCResults(Sequence[SMCResult | None]):
     """A sequence with one :class:`SMCResult` per fit, and None where a fit failed.
 
+    The calls for many fits return one. To gather your own, such as a group's on the template, pass
+    a list: ``SMCResults([first, second])``.
+
+    Parameters
+    ----------
+    results : list of SMCResult
+        The results.
+    errors : dict of int to str | None
+        Why each result that is None failed, by its index.
+    labels : list of dict | None
+        For each result, the values of further columns for the tables: ``{"subject": "01"}``.
+
     Attributes
     ----------
     errors : dict of int to str
@@ -19,9 +34,22 @@ class SMCResults(Sequence[SMCResult | None]):
     """
 
     def __init__(
-        self, results: list[SMCResult | None], errors: dict[int, str], labels: list[dict[str, Any]]
+        self,
+        results: Iterable[SMCResult | None],
+        errors: Mapping[int, str] | None = None,
+        labels: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
-        self._results, self.errors, self._labels = results, errors, labels
+        self._results = [results] if isinstance(results, SMCResult) else list(results)
+        for result in self._results:
+            check_type("Each result", result, (SMCResult, type(None)), "an SMCResult")
+        self.errors = dict(errors or {})
+        labels = [{}] * len(self._results) if labels is None else labels
+        if len(labels) != len(self._results) or not all(isinstance(x, Mapping) for x in labels):
+            raise ValueError(
+                f"labels must hold a dict, such as dict(subject='01'), for each of the "
+                f"{len(self._results)} results."
+            )
+        self._labels = [dict(label) for label in labels]
 
     def __len__(self) -> int:
         return len(self._results)
@@ -70,3 +98,24 @@ class SMCResults(Sequence[SMCResult | None]):
         ]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
         return table.reindex(columns=columns)
+
+    def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write all fits to one HDF5 file for :func:`read_smc`, with what they share stored once.
+
+        Parameters
+        ----------
+        fname : path-like
+            A name that ends in ``.h5``, by convention in ``-smc.h5``.
+        overwrite : bool
+            Whether to replace an existing file. A failed write changes nothing.
+        """
+        from .files.io import write_fits
+
+        write_fits(fits_of(self), fname, overwrite)
+
+
+def fits_of(results: SMCResults) -> FitSet:
+    """Return the records behind a set of results, and refuse anything else."""
+    check_type("results", results, SMCResults, "an SMCResults, such as SMCResults([first, second])")
+    fits = [None if result is None else fit_of(result) for result in results]
+    return FitSet(fits, results.errors, results._labels)

@@ -1,9 +1,10 @@
 """Write files so that a failure loses nothing."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -21,6 +22,16 @@ def check_target(fname: str | os.PathLike[str], suffixes: tuple[str, ...], overw
     return path
 
 
+def _keep_access(old: Path, new: Path) -> None:
+    """Give a new file the permissions of the one that it replaces, and its owners if allowed."""
+    if hasattr(os, "chown"):
+        for owners in ((-1, old.stat().st_gid), (old.stat().st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, *owners)
+    with suppress(OSError):  # Some network and USB drives have no permissions.
+        shutil.copymode(old, new)
+
+
 @contextmanager
 def replacing(
     fname: str | os.PathLike[str], suffixes: tuple[str, ...], overwrite: bool
@@ -33,4 +44,6 @@ def replacing(
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
+        if target.exists():
+            _keep_access(target, temporary)
         temporary.replace(target)

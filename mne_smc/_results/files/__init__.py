@@ -1,0 +1,1 @@
+"""Results in HDF5. The manual's page on files describes the format."""
