@@ -10,6 +10,7 @@ from ._core.samplers.tempering import History
 from ._inputs.operator import SMCOperator, make_smc_operator
 from ._results.result import SMCResult, read_smc
 from ._results.results import SMCResults
+from ._template.forward import make_standard_forward
 
 __version__: str
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "fit_full_smc",
     "fit_semilinear",
     "make_smc_operator",
+    "make_standard_forward",
     "metrics",
     "read_smc",
     "viz",

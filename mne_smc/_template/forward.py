@@ -1,0 +1,112 @@
+"""A forward solution on the template head."""
+
+from functools import lru_cache
+from numbers import Real
+
+import mne
+import numpy as np
+from mne.transforms import Transform, apply_trans
+from mne.utils import logger, verbose
+
+from .._core.common import Array
+from .._inputs.channels import check_type
+from .head import make_conductor
+from .sensors import has_position, place_head
+
+#: The grid's spacing (mm) can be from one that takes gigabytes to one that has a hundred points.
+SPACINGS = 2.0, 25.0
+#: Nearer (mm) to the skull than this, boundary elements are inexact.
+MINDIST = 5.0
+
+
+@lru_cache(maxsize=2)
+def _make_grid(spacing: float, n_layers: int) -> mne.SourceSpaces:
+    conductor = make_conductor(n_layers)
+    grid = mne.setup_volume_source_space(pos=spacing, bem=conductor, mindist=MINDIST)
+    grid[0]["subject_his_id"] = "fsaverage"
+    return grid
+
+
+def _with_electrodes(info: mne.Info, positions: dict[str, Array]) -> mne.Info:
+    """Return a copy with the MEG channels, and with these electrodes against infinity."""
+    meg = mne.pick_types(info, meg=True, ref_meg=True, exclude=())
+    picks = sorted([*meg, *(info.ch_names.index(name) for name in positions)])
+    picked = mne.pick_info(info, picks)
+    for channel in picked["chs"]:
+        if channel["ch_name"] in positions:
+            channel["loc"] = np.r_[positions[channel["ch_name"]], np.zeros(9)]
+    return picked
+
+
+def _compute(info: mne.Info, to_mri: Array, size: float, spacing: float) -> mne.Forward:
+    """Compute the fields in a template of the head's true size, to which `to_mri` leads rigidly."""
+    n_layers = 3 if "eeg" in info.get_channel_types() else 1
+    grid = _make_grid(spacing, n_layers).copy()
+    grid[0]["rr"] *= size
+    trans, conductor = Transform("head", "mri", to_mri), make_conductor(n_layers, size)
+    try:
+        return mne.make_forward_solution(
+            info, trans, grid, conductor, ignore_ref=not info.compensation_grade
+        )
+    except RuntimeError as error:
+        if "inside" not in str(error):
+            raise
+        raise ValueError(
+            "Some MEG sensors lie inside the fitted template. Check info['dev_head_t'] and the "
+            "digitised points. For sensors on the scalp, leave the EEG channels out."
+        ) from error
+
+
+@verbose
+def make_standard_forward(
+    info: mne.Info, *, spacing: float = 6.0, verbose: bool | str | int | None = None
+) -> mne.Forward:
+    """Compute a forward solution on a template head, for a recording with no MRI.
+
+    The head is FreeSurfer's fsaverage, with three layers for EEG and one for MEG alone. Nothing is
+    downloaded. Results have MNI coordinates and atlas labels. See :doc:`/template` for what is
+    assumed, and for the error that it brings.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The measurement info, which is not changed. EEG channels need positions, from any montage
+        or digitiser, or names of the 10-5 system, such as ``Cz``, ``T3`` or ``EEG FP1-Ref``. MEG
+        needs digitised fiducials, and should have head shape points. The template is scaled to
+        the positions, and their distance from its scalp is logged.
+    spacing : float
+        The spacing of the grid that fills the skull, in mm of MNI space.
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    forward : mne.Forward
+        The forward solution, in the head frame of the data. Its subject is ``"fsaverage"``, and
+        ``forward["mri_head_t"]`` leads from MNI space to the head, the scaling included.
+    """
+    check_type("info", info, mne.Info, "an mne.Info (evoked.info)")
+    if not isinstance(spacing, Real) or not SPACINGS[0] <= float(spacing) <= SPACINGS[1]:
+        raise ValueError(
+            f"spacing must be from {SPACINGS[0]:g} to {SPACINGS[1]:g}, in mm, got {spacing!r}."
+        )
+    with_meg = len(mne.pick_types(info, meg=True, ref_meg=False, exclude=())) > 0
+    if not with_meg and "eeg" not in info.get_channel_types():
+        kinds = ", ".join(sorted(set(info.get_channel_types())))
+        raise ValueError(f"The template is for MEG and scalp EEG, but the data have only {kinds}.")
+    alignment, electrodes = place_head(info, with_meg)
+    to_head = np.linalg.inv(alignment.head_to_mri)
+    on_scalp = {name: apply_trans(to_head, position) for name, position in electrodes.items()}
+    rigid = np.diag([*[alignment.size] * 3, 1]) @ alignment.head_to_mri
+    logger.info("Computing the forward solution on the template.")
+    with mne.use_log_level("error"):
+        forward = _compute(_with_electrodes(info, on_scalp), rigid, alignment.size, float(spacing))
+
+    # With the scaling in the transform, the MRI frame is fsaverage's own for every tool.
+    for holder in (forward, forward["info"]):
+        holder["mri_head_t"].update(Transform("mri", "head", to_head))
+    for channel in forward["info"]["chs"]:
+        own = info["chs"][info.ch_names.index(channel["ch_name"])]["loc"]
+        if has_position(own[:3]):
+            channel["loc"] = own.copy()
+    return forward
