@@ -1,10 +1,11 @@
 """Oscillatory sources: one fit to the Fourier coefficients of many epochs."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger, verbose
+from mne.utils import logger
 from scipy.fft import rfft, rfftfreq
 from scipy.optimize import isotonic_regression
 from scipy.signal.windows import hann
@@ -23,12 +24,11 @@ from .._inputs.channels import (
     pick_channels,
     type_scales,
 )
-from .._inputs.checks import check_units
-from .._inputs.epochs import RANK_SAMPLES, epochs_data, join_epochs
-from .._inputs.operator import prepare
+from .._inputs.preparation import Settings, make_operator
+from .._inputs.recording import Recording, good_epochs, read_epochs
 from .._results.result import SMCResult
-from .._utils.logging import announce_compilation
-from .apply import check_size, choose_seed, fitted_info, make_result, sample, split_options
+from .._utils.logging import announce_compilation, verbose
+from .steps import Wrapper, check, fit_aloud, prepare
 
 #: The baseline has to give at least this many real coefficients per channel.
 FEWEST_COEFFICIENTS = 20
@@ -38,15 +38,16 @@ BASELINE_PARTICLES = 100
 
 
 def _coefficients(
-    data: Array, sfreq: float, fmin: float, fmax: float
+    data: Iterable[Array], n_times: int, sfreq: float, fmin: float, fmax: float
 ) -> tuple[Array, Array, float]:
     """Return the band's coefficients, its frequencies, and what white noise is multiplied by.
 
     Each channel's row holds real and imaginary parts in turn, by epoch and then by frequency.
     """
-    n_times = data.shape[2]
     freqs = rfftfreq(n_times, 1 / sfreq)
-    inside = (freqs >= fmin) & (freqs <= fmax) & (freqs < sfreq / 2)
+    # An edge keeps its own frequency, also if the sampling rate was stored in single precision.
+    low, high = fmin * (1 - 1e-6), fmax * (1 + 1e-6)
+    inside = (freqs >= low) & (freqs <= high) & (2 * np.arange(len(freqs)) < n_times)
     if not inside.any():
         raise ValueError(
             f"Epochs of {n_times / sfreq:.3g} s have no frequency between {fmin} and {fmax} Hz: "
@@ -61,14 +62,19 @@ def _coefficients(
     return parts, freqs[inside], float(np.linalg.norm(taper))
 
 
-def _segments(data: Array, length: int) -> Array:
-    """Cut longer epochs into half-overlapping ones, as a rhythm's coefficients vary with length."""
-    if data.shape[2] <= length:
-        return data
-    starts = np.linspace(0, data.shape[2] - length, round(2 * data.shape[2] / length) - 1).astype(
-        int
-    )
-    return np.array([epoch[:, start : start + length] for epoch in data for start in starts])
+def _pieces(recording: Recording, names: list[str], length: int) -> Iterator[Array]:
+    """Yield checked epochs, cutting those above `length` into half-overlapping ones.
+
+    A rhythm's coefficients vary with the length.
+    """
+    rows, n_times = index_of(names, recording.info.ch_names), len(recording.times)
+    n_pieces = round(2 * n_times / length) - 1
+    for index in range(recording.n_trials):
+        epoch = recording.read(index)[rows]
+        if epoch.any():
+            check_values(epoch, names)
+        for start in np.linspace(0, n_times - length, n_pieces).astype(int):
+            yield epoch[:, start : start + length]
 
 
 def _shrunk_covariance(samples: Array, names: list[str], info: mne.Info) -> mne.Covariance:
@@ -100,13 +106,11 @@ def _add_steady_dipoles(
     The covariance knows a strong rhythm's pattern only through the noise. What it gets wrong of
     that pattern would come back as a weak dipole in the same place.
     """
-    operator = prepare(info, forward, cov.copy().as_diag(), threads)
-    options = Options(n_particles=BASELINE_PARTICLES)
-    found = fit(
-        operator._sources, Segment(noise, in_time=False), options, make_rng(0), threads
-    ).get_configuration()
-    gain = gain_at(operator._sources, found.sources, found.positions)
-    fields = operator._whitening.colorer @ np.tensordot(gain, found.moments, ([0, 1], [0, 1]))
+    operator = make_operator(info, forward, cov.copy().as_diag(), Settings(), threads)
+    segment, options = Segment(noise, in_time=False), Options(n_particles=BASELINE_PARTICLES)
+    found = fit(operator.sources, segment, options, make_rng(0), threads).get_configuration()
+    gain = gain_at(operator.sources, found.sources, found.positions)
+    fields = operator.whitening.colorer @ np.tensordot(gain, found.moments, ([0, 1], [0, 1]))
     cov["data"] = cov.data + fields @ fields.T / fields.shape[1]
 
 
@@ -149,17 +153,13 @@ def apply_smc_band(
         :meth:`SMCResult.get_fourier_moments` and :attr:`SMCResult.freqs`.
     """
     check_type("forward", forward, mne.Forward, "an mne.Forward (an operator has another noise)")
-    (epochs, data), (baseline, rest) = (
-        epochs_data("epochs", epochs),
-        epochs_data("baseline", baseline),
+    epochs, baseline = good_epochs("epochs", epochs), good_epochs("baseline", baseline)
+    recording, rest, sfreq = read_epochs(epochs), read_epochs(baseline), epochs.info["sfreq"]
+    fmin, fmax = (
+        check_positive("fmin", fmin, "a frequency above 0 Hz"),
+        check_positive("fmax", fmax),
     )
-    settings, checked = split_options(options)
-    sfreq, seed = epochs.info["sfreq"], choose_seed(rng)
-    if (
-        not check_positive("fmin", fmin, "a frequency above 0 Hz")
-        <= check_positive("fmax", fmax)
-        <= sfreq / 2
-    ):
+    if not fmin <= fmax <= sfreq / 2:
         raise ValueError(f"The band needs fmin <= fmax <= {sfreq / 2:g} Hz, got {fmin} and {fmax}.")
     if not np.isclose(baseline.info["sfreq"], sfreq):
         raise ValueError("epochs and baseline have different sampling rates. Resample one.")
@@ -167,35 +167,20 @@ def apply_smc_band(
         np.ones(len(baseline.ch_names)), baseline.ch_names, baseline.info["bads"], [], 1
     )
     names = pick_channels(epochs.info, forward, blank)
-    data, rest = (
-        data[:, index_of(names, epochs.ch_names)],
-        rest[:, index_of(names, baseline.ch_names)],
-    )
-    for values in (data, rest):
-        check_values(np.abs(values).max(axis=0), names)
-
-    signal, freqs, level = _coefficients(data, sfreq, fmin, fmax)
-    noise, _, noise_level = _coefficients(_segments(rest, data.shape[2]), sfreq, fmin, fmax)
-    check_size(forward, checked, signal.shape[1])
-    logger.info("Fitting dipoles to %d epochs at %d frequencies", len(data), len(freqs))
+    length, band = len(epochs.times), (sfreq, fmin, fmax)
+    signal, freqs, level = _coefficients(_pieces(recording, names, length), length, *band)
+    request = check(forward, None, options, rng, signal.shape[1])
+    length = min(length, len(baseline.times))
+    noise, _, noise_level = _coefficients(_pieces(rest, names, length), length, *band)
+    for values in (signal, noise):
+        check_values(values, names)
+    logger.info("Fitting dipoles to %d epochs at %d frequencies", len(epochs), len(freqs))
     with Threads(n_jobs) as threads, announce_compilation():
         noise *= level / noise_level
         cov = _shrunk_covariance(noise, names, baseline.info)
         _add_steady_dipoles(cov, noise, epochs.info, forward, threads)
-        operator = prepare(epochs.info, forward, cov, threads, **settings)
-        check_units(operator._whitening, operator._types, signal, 1)
-        sources = operator._sources_for(join_epochs(data, slice(None), RANK_SAMPLES), threads)
-        posterior = sample(sources, signal, 1, checked, seed, threads)
-        return make_result(
-            operator,
-            fitted_info(operator, epochs.info),
-            signal,
-            posterior,
-            checked,
-            times=np.arange(signal.shape[1]) / sfreq,
-            nave=1,
-            comment=" + ".join(epochs.event_id),
-            seed=seed,
-            rank=len(sources.whitener),
-            freqs=freqs,
-        )
+        operator = prepare(request._replace(noise_cov=cov), recording, threads, signal)
+        posterior = fit_aloud(request, operator, Segment(signal, in_time=False), threads)
+        times, comment = np.arange(signal.shape[1]) / sfreq, " + ".join(epochs.event_id)
+        wrapper = Wrapper(request, recording, operator)
+        return wrapper.wrap(posterior, signal, times, comment, request.seed, freqs)

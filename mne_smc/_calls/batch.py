@@ -1,115 +1,118 @@
-"""Many fits with one operator, run through joblib."""
+"""Many fits with one operator."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from joblib import Parallel, delayed
-from mne.utils import ProgressBar, verbose
+from mne.utils import ProgressBar
 
 from .._core.common import Array, Seed, make_rng
 from .._core.estimates.posterior import Posterior
-from .._core.fit import fit
 from .._core.model.segment import Segment
-from .._core.model.sources import Sources
-from .._core.options import Options
 from .._core.threads import Threads
-from .._inputs.channels import check_type, check_values
-from .._inputs.checks import check_units
-from .._inputs.epochs import RANK_SAMPLES, epochs_data, join_epochs
-from .._inputs.operator import SMCOperator, check_model, prepare
-from .._inputs.window import find_window
+from .._inputs.channels import index_of
+from .._inputs.operator import SMCOperator
+from .._inputs.preparation import Operator
+from .._inputs.recording import (
+    Interval,
+    Recording,
+    find_window,
+    good_epochs,
+    read_epochs,
+    read_evoked,
+)
 from .._results.result import SMCResult
 from .._results.results import SMCResults
-from .._utils.logging import announce_compilation, warn
-from .apply import check_size, choose_seed, fitted_info, get_operator, make_result, split_options
+from .._utils.logging import announce_compilation, verbose, warn
+from .steps import Request, Wrapper, check, make_segment, prepare
+from .workers import Shared, Task, running
 
 
-class _Shared:
-    """What every fit needs. Dask sends an object of this size to each worker only once."""
+class Job(NamedTuple):
+    """Which data one of many fits takes, and what its result is called."""
 
-    def __init__(self, sources: Sources, names: list[str]) -> None:
-        self.sources, self.names = sources, names
-
-    def __sizeof__(self) -> int:
-        return self.sources.gain.nbytes + self.sources.background.nbytes
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.sources, self.names = _writable(state["sources"]), state["names"]
-
-
-def _writable(item: Any) -> Any:
-    """Undo read-only arrays from a transfer, for which numba would compile everything again."""
-    if isinstance(item, np.ndarray):
-        return np.require(item, requirements=["A", "W", "E"])
-    return type(item)(*map(_writable, item)) if isinstance(item, tuple) else item
-
-
-class _Job(NamedTuple):
-    data: Array
+    trial: int
+    window: slice
     times: Array
     comment: str
     label: dict[str, Any]
 
 
-def _fit_one(
-    shared: _Shared, data: Array, nave: float, options: Options, seed: int
-) -> Posterior | str:
-    """Return a posterior, or the reason why there is none."""
-    try:
-        check_values(data, shared.names)
-        with Threads(1) as threads:
-            return fit(shared.sources, Segment(data, nave**-0.5), options, make_rng(seed), threads)
-    except Exception as error:  # Whatever went wrong, the other fits are worth keeping.
-        return f"{type(error).__name__}: {error}"
+def _segments(recording: Recording, operator: Operator, jobs: list[Job]) -> Iterator[Segment]:
+    """Read each job's data only when a worker is about to be free for it."""
+    rows, trial = index_of(operator.names, recording.info.ch_names), None
+    for job in jobs:
+        if job.trial != trial:
+            trial, data = job.trial, recording.read(job.trial)[rows]
+        if np.isfinite(data).all():
+            yield make_segment(recording, data, job.window)
+        else:  # A gap outside the window need not cost the fit.
+            yield Segment(data[:, job.window], recording.nave**-0.5)
 
 
-def _run(
-    operator: SMCOperator,
-    sources: Sources,
-    info: mne.Info,
-    jobs: list[_Job],
-    nave: float,
-    options: Options,
-    rng: Seed,
-    n_jobs: int | None,
-) -> SMCResults:
-    seeds = make_rng(choose_seed(rng)).integers(2**63, size=len(jobs)).tolist()
-    shared, info = _Shared(sources, operator._names), fitted_info(operator, info)
-    workers = partial(Parallel, -1 if n_jobs is None else n_jobs, prefer="threads", mmap_mode="c")
-    try:
-        parallel = workers(return_as="generator")
-    except ValueError:  # Some backends hand over all results at once.
-        parallel = workers()
-    outcomes = parallel(
-        delayed(_fit_one)(shared, job.data, nave, options, seed)
-        for job, seed in zip(jobs, seeds, strict=True)
-    )
-    results: list[SMCResult | None] = []
+def _summarise(outcomes: dict[int, Posterior | str], n_fits: int) -> None:
+    """Warn once of the fits that did not finish, that failed, and that have doubts of their own."""
+    if len(outcomes) < n_fits:
+        warn(
+            f"The run was interrupted after {len(outcomes)} of {n_fits} fits. The others are None "
+            "(see .errors)."
+        )
     errors, doubts = {}, {}
-    bar = ProgressBar(len(jobs), mesg="Fitting")
-    for index, outcome in enumerate(outcomes):
-        job, result = jobs[index], None
+    for index, outcome in sorted(outcomes.items()):
         if isinstance(outcome, str):
             errors[index] = outcome
-        else:
-            record = {
-                "times": job.times,
-                "nave": nave,
-                "comment": job.comment,
-                "seed": seeds[index],
-                "rank": len(sources.whitener),
-            }
-            result = make_result(operator, info, job.data, outcome, options, **record)
-            if outcome.warnings:
-                doubts[index] = outcome.warnings[0]
-        results.append(result)
-        bar.update(index + 1)
+        elif outcome.warnings:
+            doubts[index] = outcome.warnings[0]
     for messages, what in ((errors, "failed and are None (see .errors)"), (doubts, "are doubtful")):
-        for index, message in list(messages.items())[:1]:
-            warn(f"{len(messages)} of {len(jobs)} fits {what}. Fit {index}: {message}")
+        if messages:
+            first = min(messages)
+            warn(f"{len(messages)} of {n_fits} fits {what}. Fit {first}: {messages[first]}")
+
+
+def fit_many(
+    request: Request,
+    recording: Recording,
+    jobs: list[Job],
+    noise_window: Interval | None,
+    n_jobs: int | None,
+) -> SMCResults:
+    """Prepare once, then fit and wrap each job."""
+    seeds = make_rng(request.seed).integers(2**63, size=len(jobs)).tolist()
+    windows: dict[int, Array] = {}  # The data of the fits under way.
+    outcomes: dict[int, Posterior | str] = {}
+    results: list[SMCResult | None] = [None] * len(jobs)
+
+    def tasks() -> Iterator[Task]:
+        for index, segment in enumerate(_segments(recording, operator, jobs)):
+            windows[index] = segment.data[:, segment.window]
+            yield Task(index, segment, seeds[index])
+
+    def wrap(index: int) -> None:
+        job, outcome = jobs[index], outcomes[index]
+        if not isinstance(outcome, str):
+            results[index] = wrapper.wrap(
+                outcome, windows[index], job.times, job.comment, seeds[index]
+            )
+        del windows[index]
+
+    with Threads(n_jobs) as threads, announce_compilation():
+        operator = prepare(request, recording, threads)
+        wrapper = Wrapper(request, recording, operator, noise_window)
+        shared = Shared(operator.sources, operator.names, request.options)
+        bar = ProgressBar(len(jobs), mesg="Fitting")
+        with suppress(KeyboardInterrupt), running(shared, tasks(), n_jobs) as finished:
+            for index, outcome in finished:
+                outcomes[index] = outcome
+                wrap(index)
+                bar.update(len(outcomes))
+        for index in outcomes.keys() & windows.copy():  # Ctrl-C came while it was being wrapped.
+            wrap(index)
+    _summarise(outcomes, len(jobs))
+    unfinished = "interrupted before it had finished"
+    reasons = (outcomes.get(index, unfinished) for index in range(len(jobs)))
+    errors = {index: reason for index, reason in enumerate(reasons) if isinstance(reason, str)}
     return SMCResults(results, errors, [job.label for job in jobs])
 
 
@@ -119,7 +122,8 @@ def apply_smc_windows(
     forward: mne.Forward | SMCOperator,
     noise_cov: mne.Covariance | None = None,
     *,
-    windows: Sequence[tuple[float | None, float | None]],
+    windows: Sequence[Interval],
+    noise_window: Interval | None = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
@@ -129,15 +133,16 @@ def apply_smc_windows(
 
     Parameters
     ----------
-    evoked, forward, noise_cov
+    evoked, forward, noise_cov, noise_window
         As in :func:`apply_smc`.
     windows : list of (float, float)
         The start and the end of each window, in seconds.
     rng : int | numpy.random.Generator | None
         The seed. Each fit gets a stream of its own, so the workers do not matter.
     n_jobs : int | None
-        The number of joblib workers, each running one fit at a time; None and -1 use all. They
-        are threads, unless :func:`joblib.parallel_config` chooses a backend.
+        The number of joblib workers, each running one fit at a time; -1 uses all, and None is as
+        in :func:`apply_smc`. They are threads, unless :class:`joblib.parallel_config` chooses a
+        backend.
     verbose : bool | str | int | None
         The log level.
     **options
@@ -146,24 +151,19 @@ def apply_smc_windows(
     Returns
     -------
     results : SMCResults
-        One result per window.
+        One result per window. After Ctrl-C it holds the fits that had finished.
     """
-    check_type("evoked", evoked, mne.Evoked, "an mne.Evoked")
-    settings, checked = split_options(options)
-    check_model(forward, noise_cov, settings)
+    recording = read_evoked(evoked, noise_window)
     if np.shape(np.array(windows, object))[1:] != (2,) or not len(windows):
         raise ValueError(f"windows must be a list of (tmin, tmax) pairs, got {windows!r}.")
-    spans = [find_window(evoked.times, evoked.info["sfreq"], *window) for window in windows]
-    check_size(forward, checked, max(span.stop - span.start for span in spans))
-    with Threads(n_jobs) as threads, announce_compilation():
-        operator, data = get_operator(evoked, forward, noise_cov, settings, threads)
-        jobs = []
-        for span in spans:
-            times = evoked.times[span].copy()
-            label = {"tmin_s": times[0], "tmax_s": times[-1]}
-            jobs.append(_Job(data[:, span], times, evoked.comment or "", label))
-        sources = operator._sources_for(data, threads)
-        return _run(operator, sources, evoked.info, jobs, evoked.nave, checked, rng, n_jobs)
+    jobs = []
+    for tmin, tmax in windows:
+        window = find_window(evoked.times, evoked.info["sfreq"], tmin, tmax)
+        times = evoked.times[window].copy()
+        label = {"tmin_s": times[0], "tmax_s": times[-1]}
+        jobs.append(Job(0, window, times, evoked.comment or "", label))
+    request = check(forward, noise_cov, options, rng, max(len(job.times) for job in jobs))
+    return fit_many(request, recording, jobs, noise_window, n_jobs)
 
 
 @verbose
@@ -174,6 +174,7 @@ def apply_smc_epochs(
     *,
     tmin: float | None = None,
     tmax: float | None = None,
+    noise_window: Interval | None = None,
     rng: Seed = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
@@ -185,7 +186,7 @@ def apply_smc_epochs(
     ----------
     epochs : mne.Epochs
         The data. An epoch that cannot be fitted is reported, and the others are kept.
-    forward, noise_cov, tmin, tmax
+    forward, noise_cov, tmin, tmax, noise_window
         As in :func:`apply_smc`.
     rng, n_jobs, verbose, **options
         As in :func:`apply_smc_windows`.
@@ -193,31 +194,16 @@ def apply_smc_epochs(
     Returns
     -------
     results : SMCResults
-        One result per epoch.
+        One result per epoch. After Ctrl-C it holds the fits that had finished.
     """
-    epochs, data = epochs_data("epochs", epochs)
-    settings, checked = split_options(options)
-    check_model(forward, noise_cov, settings)
-    span = find_window(epochs.times, epochs.info["sfreq"], tmin, tmax)
-    times = epochs.times[span].copy()
-    check_size(forward, checked, len(times))
-    with Threads(n_jobs) as threads, announce_compilation():
-        if isinstance(forward, SMCOperator):
-            operator = forward
-        else:
-            noise = noise_cov
-            if noise is None:
-                good = mne.pick_types(epochs.info, meg=True, eeg=True, ref_meg=False)
-                noise = join_epochs(data[..., epochs.times < 0], good)
-            operator = prepare(epochs.info, forward, noise, threads, **settings)
-        rows = operator._rows(epochs.info)
-        some = join_epochs(data, rows, RANK_SAMPLES)[rows]
-        check_values(some, operator._names)
-        check_units(operator._whitening, operator._types, some, 1)
-        conditions = {code: name for name, code in epochs.event_id.items()}
-        jobs = []
-        for epoch, number, code in zip(data, epochs.selection, epochs.events[:, 2], strict=True):
-            label = {"epoch": int(number), "condition": conditions[code]}
-            jobs.append(_Job(epoch[rows, span], times, conditions[code], label))
-        sources = operator._sources_for(some, threads)
-        return _run(operator, sources, epochs.info, jobs, 1, checked, rng, n_jobs)
+    epochs = good_epochs("epochs", epochs)
+    recording = read_epochs(epochs, noise_window)
+    window = find_window(epochs.times, epochs.info["sfreq"], tmin, tmax)
+    times = epochs.times[window].copy()
+    request = check(forward, noise_cov, options, rng, len(times))
+    conditions = {code: name for name, code in epochs.event_id.items()}
+    jobs = []
+    for trial, (number, code) in enumerate(zip(epochs.selection, epochs.events[:, 2], strict=True)):
+        label = {"epoch": int(number), "condition": conditions[code]}
+        jobs.append(Job(trial, window, times, conditions[code], label))
+    return fit_many(request, recording, jobs, noise_window, n_jobs)

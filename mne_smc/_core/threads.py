@@ -5,6 +5,7 @@ workers. BLAS is held to one thread meanwhile: its idle threads would spin on th
 its rounding depends on how many it has.
 """
 
+import multiprocessing
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from itertools import pairwise
 import joblib
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS before the libraries are listed)
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from .common import Array, isolated
@@ -42,10 +44,20 @@ def _serial_blas() -> Iterator[None]:
                 _limits.close()
 
 
+def resolve_n_jobs(n_jobs: int | None) -> int:
+    """Replace None by what ``joblib.parallel_config`` says, or else by -1, or by 1 in a worker."""
+    if n_jobs is not None:
+        return n_jobs
+    backend, configured = get_active_backend()
+    if configured not in (None, -1):  # Dask's workers configure -1 by themselves.
+        return int(configured)
+    in_worker = backend.nesting_level or multiprocessing.parent_process() is not None
+    return 1 if in_worker else -1
+
+
 def count_threads(n_jobs: int | None) -> int:
-    """Resolve ``n_jobs``: None and -1 are all cores, -2 all but one, and so on."""
-    if n_jobs is None:
-        n_jobs = -1
+    """Return the number of threads for ``n_jobs``: -1 is all cores, -2 all but one, and so on."""
+    n_jobs = resolve_n_jobs(n_jobs)
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a non-zero integer (-1 for all cores), got {n_jobs!r}.")
     wanted = int(n_jobs) if n_jobs > 0 else _count_cores() + 1 + int(n_jobs)

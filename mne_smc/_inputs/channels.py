@@ -1,16 +1,18 @@
 """Which channels a fit uses, and which of their combinations carry no information."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.utils import logger
 from scipy.linalg import orth
 
 from .._core.common import Array
 
 _MEG = ("mag", "grad")
+#: The types that measure a voltage against some reference.
+ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
 
 
 def check_type(name: str, value: object, kinds: type | tuple[type, ...], expected: str) -> None:
@@ -43,6 +45,33 @@ def index_of(names: list[str], within: list[str]) -> Array:
     return np.array([lookup[name] for name in names], int)
 
 
+def _bipolar_channels(info: mne.Info, names: set[str]) -> list[str]:
+    """Return those marked as bipolar, or named like a chain: Fp1-F7, F7-T7, T7-P7."""
+    electrodes = [
+        channel
+        for channel in info["chs"]
+        if channel["ch_name"] in names and channel["kind"] != FIFF.FIFFV_MEG_CH
+    ]
+    marked = {ch["ch_name"] for ch in electrodes if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR}
+    pairs = {
+        name: name.lower().removeprefix("eeg").replace(" ", "").split("-")[:2]
+        for name in (channel["ch_name"] for channel in electrodes)
+        if "-" in name
+    }
+    links = {pair[0] for pair in pairs.values()} & {pair[1] for pair in pairs.values()}
+    chained = set(pairs) if len(links) >= max(2, len(pairs) / 3) else set()
+    return sorted(marked | chained)
+
+
+def _refuse_bipolar(info: mne.Info, names: set[str]) -> None:
+    if bipolar := _bipolar_channels(info, names):
+        raise ValueError(
+            f"The data have bipolar channels ({name_some(bipolar)}), but a forward solution "
+            "models single electrodes. Fit the data from before the bipolar reference, against "
+            "any common one, or mark those channels bad."
+        )
+
+
 def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | None) -> list[str]:
     """Return the good channels that all inputs share, sorted so that no input's order matters."""
     picks = mne.pick_types(
@@ -59,6 +88,7 @@ def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | No
         bads |= set(cov["bads"])
     for label, names in others.items():
         if shared.isdisjoint(names):
+            _refuse_bipolar(info, shared - bads)
             raise ValueError(
                 f"The data and the {label} have no MEG or EEG channel in common. The data have "
                 f"{name_some(sorted(shared))}; the {label} has {name_some(names)}. "
@@ -72,6 +102,7 @@ def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | No
             "Every channel in common is marked bad in the data, the forward solution or the noise "
             "covariance. Check their lists of bad channels."
         )
+    _refuse_bipolar(info, shared - bads)
     return sorted(shared - bads)
 
 
@@ -109,40 +140,40 @@ def check_compensation(info: mne.Info, names: list[str], grades: list[int]) -> N
         )
 
 
-def ica_patterns(ica: Any, names: list[str]) -> list[dict[str, Any]]:
-    """Return the field patterns of an ICA's excluded components, in the form of projectors."""
-    if ica is None:
-        return []
-    check_type("ica", ica, mne.preprocessing.ICA, "an mne.preprocessing.ICA")
-    if ica.current_fit == "unfitted" or set(names).isdisjoint(ica.ch_names):
-        raise ValueError(
-            "ica was not fitted to these channels. Pass the one that cleaned the data."
-        )
-    patterns = ica.get_components()[:, ica.exclude]
-    if ica.noise_cov is None:
-        patterns = patterns * ica.pre_whitener_
-    else:
-        patterns = np.linalg.pinv(ica.pre_whitener_, rcond=1e-14) @ patterns
-    return [{"data": {"col_names": ica.ch_names, "data": patterns.T}}]
+def spread_rows(vectors: Array, columns: list[str], names: list[str]) -> Array:
+    """Return vectors (rows) over the channels `names`, with zeros where `columns` lack them."""
+    wanted = set(names)
+    shared = [name for name in columns if name in wanted]
+    spread = np.zeros((len(vectors), len(names)))
+    spread[:, index_of(shared, names)] = vectors[:, index_of(shared, columns)]
+    return spread
 
 
-def removed_patterns(projs: list[mne.Projection], names: list[str], types: Array) -> Array:
-    """Return an orthonormal basis (columns) of the field patterns that a fit has to ignore.
+def projector_patterns(projs: list[mne.Projection], names: list[str], types: Array) -> Array:
+    """Return the projectors' vectors (rows), applied or not, and the electrodes' common modes.
 
-    These are the projectors' vectors, applied or not, and the EEG's common mode. Ignoring that
-    makes the fit the same for any reference of the data, the covariance and the gain.
+    Ignoring those makes the fit the same for any reference of data, covariance and gain.
     """
-    rows = {name: row for row, name in enumerate(names)}
-    vectors = [(types == "eeg").astype(float)]
+    patterns = [np.array([types == kind for kind in ELECTRODES], float)]
     for proj in projs:
-        columns = proj["data"]["col_names"]
-        used = [column for column, name in enumerate(columns) if name in rows]
-        block = np.zeros((len(proj["data"]["data"]), len(names)))
-        block[:, [rows[columns[column]] for column in used]] = proj["data"]["data"][:, used]
-        vectors.extend(block)
-    patterns = np.array([vector / np.linalg.norm(vector) for vector in vectors if vector.any()])
-    # The tolerance merges copies of a vector that were rounded to single precision.
-    return orth(patterns.T, rcond=1e-5) if len(patterns) else np.empty((len(names), 0))
+        patterns.append(spread_rows(proj["data"]["data"], proj["data"]["col_names"], names))
+    return np.vstack(patterns)
+
+
+def span_patterns(patterns: Array, types: Array) -> Array:
+    """Return an orthonormal basis (columns) of patterns (rows), in each kind of sensor apart.
+
+    In SI units, the MEG part of a pattern over MEG and EEG would pass for rounding error.
+    """
+    blocks = []
+    for rows in sensor_groups(types).values():
+        own = patterns[:, rows][patterns[:, rows].any(axis=1)]
+        own = own / np.linalg.norm(own, axis=1, keepdims=True)
+        # The tolerance merges copies of a vector that were rounded to single precision.
+        basis = orth(own.T, rcond=1e-5) if len(own) else own.T
+        blocks.append(np.zeros((len(types), basis.shape[1])))
+        blocks[-1][rows] = basis
+    return np.hstack(blocks)
 
 
 def check_values(data: Array, names: list[str]) -> None:

@@ -1,69 +1,22 @@
-"""Hold the data against the whitener: directions that they lack, and units that are off."""
+"""Signs that the data are not what a fit takes them for. Each check returns its warnings."""
 
 import numpy as np
-from mne.utils import logger
-from scipy.linalg import null_space
 
 from .._core.common import Array
 from .._core.estimates.posterior import Posterior
-from .._core.model.sources import sorted_modes
-from .._utils.logging import warn
-from .whitening import Whitening, numerical_rank
+from .preparation import Operator
+from .recording import Recording
+from .whitening import Whitening
 
-#: No brain has a moment (A·m) anywhere near this.
-LARGEST_MOMENT = 1e-3
-
-
-def _missing_directions(white: Array) -> Array:
-    """Return the spatial directions (columns) that were removed from whitened data."""
-    n_rows, n_times = white.shape
-    nothing, split = np.empty((n_rows, 0)), n_times - max(n_times // 10, 16)
-    fewest = min(n_rows / 2, 40)  # A lower rank is a simulation without noise.
-    if split <= fewest:
-        return nothing
-    early = white[:, :split] @ white[:, :split].T
-    gram = early + white[:, split:] @ white[:, split:].T
-    values = np.linalg.eigvalsh(gram)[::-1].clip(0)
-    rank = numerical_rank(values) if values[0] else 0
-    if not fewest <= rank < min(n_rows, split) or values[rank] > 1e-4 * values[rank - 1]:
-        return nothing
-    # Short or filtered data lack dimensions too, but then the last samples bring new ones.
-    values, vectors = sorted_modes(early)
-    unseen = vectors[:, rank:]
-    if values[rank - 1] < 1e-10 * values[0] or np.sum(unseen * (gram @ unseen)) > 1e-9 * values[0]:
-        return nothing
-    return unseen
+#: The moments (A·m) that a brain's field can stand for. The largest spikes reach a few 1e-6.
+SMALLEST_MOMENT, LARGEST_MOMENT = 2e-10, 1e-5
+#: Data shorter than this (s) can be all response, which looks like an offset.
+SHORTEST_STEADY = 0.1
+#: A baseline needs this many samples to tell an offset from its fluctuations.
+FEWEST_SAMPLES = 10
 
 
-def data_subspace(whitening: Whitening, data: Array, stated: bool) -> Array | None:
-    """Return orthonormal rows for the whitened directions that the data still have, if not all.
-
-    ICA removes directions and leaves no record, and the covariance may not have been cleaned.
-    """
-    white, dropped = whitening.whitener @ data, []
-    for group in np.unique(whitening.groups):
-        rows = whitening.groups == group
-        missing = _missing_directions(white[rows])
-        if not missing.size:
-            continue
-        message = (
-            f"The {group} data have rank {rows.sum() - missing.shape[1]}, below the noise "
-            f"covariance's {rows.sum()}. Only the directions that they have are fitted. Clean the "
-            "data and the covariance alike to avoid this."
-        )
-        (warn if stated else logger.info)(message)
-        lost = np.zeros((len(white), missing.shape[1]))
-        lost[rows] = missing
-        dropped.append(lost)
-        # What was subtracted lies along these directions if it was uncorrelated with the rest
-        # (ICA), and along their images if it was orthogonal to it (PCA). Few are cheap to lose.
-        if 6 * missing.shape[1] <= rows.sum():
-            image = whitening.whitener @ (whitening.whitener.T @ lost)
-            dropped.append(image / np.linalg.norm(image, axis=0))
-    return null_space(np.hstack(dropped).T, rcond=1e-3).T if dropped else None
-
-
-def check_units(whitening: Whitening, types: Array, data: Array, nave: float) -> None:
+def _check_power(whitening: Whitening, types: Array, data: Array, nave: float) -> list[str]:
     """Warn if some sensors' power, relative to their noise, is implausible or unlike the rest."""
     projected = whitening.colorer @ (whitening.whitener @ data[:, :: 1 + data.shape[1] // 500])
     variance = (whitening.colorer**2).sum(axis=1)
@@ -75,17 +28,72 @@ def check_units(whitening: Whitening, types: Array, data: Array, nave: float) ->
     weakest, strongest = min(mean.values()), max(mean.values())
     if max(usual.values()) > 1e5 or weakest < 1e-4 or strongest > 2e3 * weakest:
         powers = ", ".join(f"{kind} {value:.1e}" for kind, value in mean.items())
-        warn(
+        return [
             f"The whitened data have an implausible power ({powers}; noise has 1). Check that the "
             "data and the noise covariance are in SI units (T, T/m, V), and check evoked.nave."
-        )
+        ]
+    return []
 
 
-def check_moments(posterior: Posterior) -> None:
-    """Warn of moments that no brain has. This shows wrong units that the covariance shares."""
+def check_units(operator: Operator, data: Array, nave: float) -> list[str]:
+    """Hold the data's size against the noise covariance, and against the field of a brain."""
+    if doubts := _check_power(operator.whitening, operator.types, data, nave):
+        return doubts
+    projected = operator.project(data[:, :: 1 + data.shape[1] // 2000])
+    varying = projected - projected.mean(axis=1, keepdims=True)
+    for kind, gain in operator.typical_gain.items():
+        rows = operator.types == kind
+        usual = np.median(np.sqrt((varying[rows] ** 2).mean(axis=0))) / gain
+        peak = np.sqrt((projected[rows] ** 2).mean(axis=0)).max() / gain
+        if usual > LARGEST_MOMENT or 0 < peak < SMALLEST_MOMENT:
+            slip = "in mV or µV" if usual > LARGEST_MOMENT else "scaled twice"
+            return [
+                f"With {kind} data of this size a fitted moment reaches some {peak:.0e} A·m, where "
+                "the brain's are near 1e-8. Check that the data are in SI units (T, T/m, V), and "
+                f"not {slip}."
+            ]
+    return []
+
+
+def check_moments(posterior: Posterior) -> list[str]:
+    """Look for moments that no brain has. This shows wrong units that the covariance shares."""
     peak = np.abs(posterior.get_configuration().moments).max(initial=0)
-    if peak > LARGEST_MOMENT:
-        warn(
-            f"A fitted moment reaches {peak:.1e} A·m, where the brain's are near 1e-8. Check that "
-            "the data are in SI units (T, T/m, V)."
-        )
+    if peak <= LARGEST_MOMENT:
+        return []
+    return [
+        f"A fitted moment reaches {peak:.1e} A·m, where the brain's are near 1e-8. Check that "
+        "the data are in SI units (T, T/m, V)."
+    ]
+
+
+def _has_offset(white: Array, baseline: slice, modes: Array) -> bool:
+    """Tell whether whitened data rest on one field that exceeds their fluctuations throughout."""
+    has_baseline = white[:, baseline].shape[1] >= FEWEST_SAMPLES
+    quiet = white[:, baseline] if has_baseline else white
+    offset = quiet.mean(axis=1)
+    if offset @ offset <= 2 * quiet.var(axis=1).sum():
+        return False
+    # A response comes and goes, and data corrected on any interval pass through zero there.
+    if (offset @ white).min() < 0.25 * offset @ offset:
+        return False
+    # With no baseline it could be a sustained response, unless it is rougher than a brain's field.
+    power = (offset @ modes) ** 2
+    return has_baseline or power[len(power) // 2 :].sum() > 0.15 * power.sum()
+
+
+def check_offsets(operator: Operator, recording: Recording, excerpt: Array) -> list[str]:
+    """Look for offsets in most trials of an excerpt."""
+    times = recording.times
+    if times[-1] - times[0] < SHORTEST_STEADY or len(times) < FEWEST_SAMPLES:
+        return []
+    first, last = recording.corrected or (None, None)
+    if (first is not None and first < times[0]) or (last is not None and last > times[-1]):
+        return []  # They were corrected, and then cropped.
+    trials = np.hsplit(operator.whitening.whitener @ excerpt, excerpt.shape[1] // len(times))
+    found = [_has_offset(trial, recording.baseline, operator.sources.modes) for trial in trials]
+    if np.mean(found) <= 0.5:
+        return []
+    return [
+        "The channels have constant offsets, which distort the dipoles and their amplitudes. "
+        "Remove the baseline, as with apply_baseline((None, 0)), or high-pass the data."
+    ]

@@ -77,15 +77,15 @@ def test_a_dask_cluster_gets_the_gain_once_per_worker(spikes):
     distributed = pytest.importorskip("distributed")
 
     def count_arrivals():
-        from mne_smc._calls.batch import _Shared
+        from mne_smc._calls.workers import Shared
 
-        restore, _Shared.arrivals = _Shared.__setstate__, []
-        _Shared.__setstate__ = lambda self, state: _Shared.arrivals.append(restore(self, state))
+        restore, Shared.arrivals = Shared.__setstate__, []
+        Shared.__setstate__ = lambda self, state: Shared.arrivals.append(restore(self, state))
 
     def n_arrivals():
-        from mne_smc._calls.batch import _Shared
+        from mne_smc._calls.workers import Shared
 
-        return len(_Shared.arrivals)
+        return len(Shared.arrivals)
 
     local = {
         "n_workers": 2,

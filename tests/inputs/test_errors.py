@@ -15,6 +15,10 @@ from mne_smc import apply_smc
         ({"tmin": np.nan}, "outside the data"),
         ({"tmin": 0.1, "tmax": 0.05}, "after tmax"),
         ({"tmin": "0"}, "time in seconds"),
+        ({"noise_window": 0.0}, "noise_window must be None or"),
+        ({"noise_window": (-40, 0)}, "milliseconds"),
+        ({"noise_window": (0, -0.04)}, "ends before it starts"),
+        ({"verbose": "loud"}, "verbose must be"),
         ({"moment_std": -1}, "moment_std must be 'auto' or a positive"),
         ({"moment_std": "big"}, "moment_std must be"),
         ({"noise_model": "white"}, "'auto' or 'fixed'"),
@@ -92,7 +96,7 @@ def test_all_zero_data(case, start):
 
 def test_no_baseline_and_no_covariance(case):
     with pytest.raises(ValueError, match="Pass a noise_cov"):
-        apply_smc(case.evoked.crop(0), case.forward)
+        apply_smc(case.evoked.crop(0), case.forward, noise_model="fixed")
 
 
 @pytest.mark.parametrize("factor", [1e15, 1e-6])

@@ -1,0 +1,194 @@
+"""The steps that every call takes: check, prepare, fit and wrap."""
+
+from dataclasses import asdict, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._core.common import Array, Seed, make_rng
+from .._core.estimates.posterior import Posterior
+from .._core.fit import fit
+from .._core.model.segment import Segment
+from .._core.model.sources import gain_at
+from .._core.options import Options
+from .._core.threads import Threads
+from .._inputs.channels import check_type, index_of
+from .._inputs.checks import LARGEST_MOMENT, check_moments, check_offsets, check_units
+from .._inputs.operator import SMCOperator, unwrap
+from .._inputs.preparation import Operator, Settings, check_suits, make_operator, narrow
+from .._inputs.recording import Interval, Recording
+from .._inputs.sensors import check_positions
+from .._results.record import Fit, Record, package_versions
+from .._results.result import SMCResult
+from .._utils.logging import tempering_bar, warn
+
+
+class Request(NamedTuple):
+    """The checked arguments of a call, but for its data."""
+
+    model: mne.Forward | Operator
+    noise_cov: mne.Covariance | None
+    settings: Settings
+    options: Options
+    seed: int
+
+
+def check(
+    forward: mne.Forward | SMCOperator,
+    noise_cov: mne.Covariance | None,
+    keywords: dict[str, Any],
+    rng: Seed,
+    n_times: int,
+) -> Request:
+    """Check the model and the options of `apply_smc`, for a window of `n_times` samples."""
+    model = unwrap(forward)
+    check_type("noise_cov", noise_cov, (mne.Covariance, type(None)), "an mne.Covariance")
+    settings = Settings(**{key: keywords[key] for key in Settings._fields if key in keywords})
+    rest = {key: value for key, value in keywords.items() if key not in Settings._fields}
+    options = Options.from_keywords(rest, Settings._fields)
+    if isinstance(model, Operator):
+        _refuse_settings(noise_cov, settings)
+        options.check_memory(model.sources.gain.size, len(model.sources.gain), n_times)
+    else:
+        options.check_memory(model["sol"]["data"].size, model["nsource"], n_times)
+    generator = make_rng(rng)
+    # A result records an integer, which repeats the fit.
+    seed = int(rng) if isinstance(rng, Integral) else int(generator.integers(2**63))
+    return Request(model, noise_cov, settings, options, seed)
+
+
+def _refuse_settings(noise_cov: mne.Covariance | None, settings: Settings) -> None:
+    optional = {**settings._asdict(), "noise_cov": noise_cov}
+    optional["loose"] = None if settings.loose == 1 else settings.loose
+    if given := [key for key, value in optional.items() if value is not None]:
+        raise ValueError(
+            f"An SMCOperator already holds its {' and '.join(given)}. Give that to "
+            "make_smc_operator instead."
+        )
+
+
+def prepare(
+    request: Request, recording: Recording, threads: Threads, coefficients: Array | None = None
+) -> Operator:
+    """Return the operator for a recording, having issued each warning about the inputs once.
+
+    `coefficients` are fitted in place of the recording's samples, if given.
+    """
+    options, doubts = request.options, []
+    if isinstance(request.model, Operator):
+        operator = request.model
+        doubts += check_suits(operator, recording)
+    else:
+        operator = make_operator(
+            recording.info,
+            request.model,
+            request.noise_cov,
+            request.settings,
+            threads,
+            recording=recording,
+            subgrid=options.wants_subgrid,
+            needs_baseline=options.noise_model == "fixed",
+        )
+    excerpt = recording.excerpt(operator.names)
+    operator = narrow(operator, excerpt, threads)
+    doubts += check_positions(recording.info, operator.names, operator.types, operator.frames)
+    doubts += check_units(
+        operator, excerpt if coefficients is None else coefficients, recording.nave
+    )
+    if coefficients is None:
+        doubts += check_offsets(operator, recording, excerpt)
+    if options.moment_std != "auto" and options.moment_std > 100 * LARGEST_MOMENT:
+        doubts.append(f"moment_std={options.moment_std:g} is in A·m. For 20 nAm, pass 20e-9.")
+    operator = operator._replace(doubts=tuple(dict.fromkeys([*operator.doubts, *doubts])))
+    for message in operator.doubts:
+        warn(message)
+    return operator
+
+
+def make_segment(recording: Recording, data: Array, window: slice) -> Segment:
+    """Return what the core fits, given the fitted channels of one trial."""
+    return Segment(data, recording.nave**-0.5, window, recording.baseline)
+
+
+def check_posterior(posterior: Posterior) -> Posterior:
+    """Add what the moments say about the data's units to a posterior's warnings."""
+    return replace(posterior, warnings=(*posterior.warnings, *check_moments(posterior)))
+
+
+def fit_aloud(
+    request: Request, operator: Operator, segment: Segment, threads: Threads
+) -> Posterior:
+    """Fit one segment, with a progress bar and any warnings."""
+    rng = make_rng(request.seed)
+    with tempering_bar() as progress:
+        posterior = fit(operator.sources, segment, request.options, rng, threads, progress)
+    posterior = check_posterior(posterior)
+    for message in posterior.warnings:
+        warn(message)
+    chance = posterior.n_dipoles_probability.max()
+    logger.info("Dipoles found: %d (probability %.2f)", posterior.n_dipoles, chance)
+    return posterior
+
+
+class Wrapper:
+    """Turns the posteriors of a call into results, which share all that they have in common."""
+
+    def __init__(
+        self,
+        request: Request,
+        recording: Recording,
+        operator: Operator,
+        noise_window: Interval | None = None,
+    ) -> None:
+        self._operator, self._nave = operator, recording.nave
+        # Results keep the data's order of channels, not the operator's.
+        rows = np.sort(index_of(operator.names, recording.info.ch_names))
+        self._info = mne.pick_info(recording.info, rows)
+        self._order = index_of(self._info.ch_names, operator.names)
+        self._whitener = operator.whitening.whitener[:, self._order]
+        self._colorer = operator.project(operator.whitening.colorer)[self._order]
+        ends = None
+        if noise_window is not None:
+            ends = [None if time is None else float(time) for time in noise_window]
+        self._options = asdict(request.options) | operator.settings | {"noise_window": ends}
+
+    def wrap(
+        self,
+        posterior: Posterior,
+        data: Array,
+        times: Array,
+        comment: str,
+        seed: int,
+        freqs: Array | None = None,
+    ) -> SMCResult:
+        """Return the result of a fit to `data`, the window's samples in the operator's order."""
+        operator = self._operator
+        fields = {
+            count: gain_at(operator.sources, found.sources, found.positions) @ self._colorer.T
+            for count, found in posterior.configurations.items()
+        }
+        record = Record(
+            times=times,
+            nave=self._nave,
+            comment=comment,
+            seed=seed,
+            rank=len(self._whitener),
+            options=self._options,
+            versions=package_versions(),
+            freqs=freqs,
+        )
+        return SMCResult(
+            Fit(
+                replace(posterior, warnings=(*operator.doubts, *posterior.warnings)),
+                operator.layout,
+                self._info,
+                operator.project(data)[self._order],
+                fields,
+                record,
+                posterior.n_dipoles,
+                self._whitener,
+            )
+        )

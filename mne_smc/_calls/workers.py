@@ -1,0 +1,104 @@
+"""Run many fits through joblib, and keep those that finish."""
+
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._core.common import make_rng
+from .._core.estimates.posterior import Posterior
+from .._core.fit import fit
+from .._core.model.segment import Segment
+from .._core.model.sources import Sources
+from .._core.options import Options
+from .._core.threads import Threads, resolve_n_jobs
+from .._inputs.channels import check_values
+from .steps import check_posterior
+
+#: A backend that hands over its results all at once gets this many fits at a time.
+CHUNK = 32
+
+
+class Task(NamedTuple):
+    """One fit."""
+
+    number: int
+    segment: Segment
+    seed: int
+
+
+class Shared:
+    """What every fit needs. Dask sends an object of this size to each worker only once."""
+
+    def __init__(self, sources: Sources, names: list[str], options: Options) -> None:
+        self.sources, self.names, self.options = sources, names, options
+        self.abandoned = threading.Event()
+
+    def __sizeof__(self) -> int:
+        return self.sources.gain.nbytes + self.sources.background.nbytes
+
+    def __getstate__(self) -> tuple[Sources, list[str], Options]:
+        return self.sources, self.names, self.options
+
+    def __setstate__(self, state: tuple[Sources, list[str], Options]) -> None:
+        Shared.__init__(self, _writable(state[0]), *state[1:])
+
+    def check_wanted(self, _: float) -> None:
+        """End a fit that nobody waits for, as a thread cannot be stopped from outside."""
+        if self.abandoned.is_set():
+            raise InterruptedError("The run was interrupted.")
+
+
+def _writable(item: Any) -> Any:
+    """Undo read-only arrays from a transfer, for which numba would compile everything again."""
+    if isinstance(item, np.ndarray):
+        return np.require(item, requirements=["A", "W", "E"])
+    return type(item)(*map(_writable, item)) if isinstance(item, tuple) else item
+
+
+def _fit_one(shared: Shared, task: Task) -> tuple[int, Posterior | str]:
+    """Return the task's number, and its posterior or the reason why there is none."""
+    try:
+        check_values(task.segment.data, shared.names)
+        rng, progress = make_rng(task.seed), shared.check_wanted
+        with Threads(1) as threads:
+            posterior = fit(shared.sources, task.segment, shared.options, rng, threads, progress)
+        return task.number, check_posterior(posterior)
+    except Exception as error:  # Whatever went wrong, the other fits are worth keeping.
+        return task.number, f"{type(error).__name__}: {error}"
+
+
+def _outcomes(
+    shared: Shared, tasks: Iterable[Task], n_jobs: int | None
+) -> Generator[tuple[int, Posterior | str], None, None]:
+    calls = (delayed(_fit_one)(shared, task) for task in tasks)
+    workers = partial(Parallel, resolve_n_jobs(n_jobs), prefer="threads", mmap_mode="c")
+    try:
+        parallel = workers(return_as="generator_unordered")
+    except ValueError:  # This backend has no generators.
+        parallel = None
+    if parallel is not None:
+        yield from parallel(calls)
+        return
+    with workers() as parallel:
+        while chunk := list(islice(calls, CHUNK)):
+            yield from parallel(chunk)
+
+
+@contextmanager
+def running(
+    shared: Shared, tasks: Iterable[Task], n_jobs: int | None
+) -> Iterator[Iterator[tuple[int, Posterior | str]]]:
+    """Give the outcomes as they come, and stop the workers when the block is left."""
+    outcomes = _outcomes(shared, tasks, n_jobs)
+    try:
+        yield outcomes
+    finally:
+        shared.abandoned.set()
+        with suppress(InterruptedError, StopIteration):  # Closing it would make joblib warn.
+            outcomes.throw(InterruptedError())

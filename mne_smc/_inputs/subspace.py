@@ -1,0 +1,77 @@
+"""The directions that the data have lost although the whitener has them.
+
+ICA and PCA remove directions and leave no record, and the covariance may not have been cleaned.
+"""
+
+import numpy as np
+from mne.utils import logger
+from scipy.linalg import null_space
+
+from .._core.common import Array
+from .._core.model.sources import sorted_modes
+from .ica import ROUNDING
+from .whitening import Whitening, numerical_rank
+
+
+def empty_rows(whitening: Whitening, data: Array) -> Array:
+    """Tell which rows of the whitener neither the covariance nor the data have."""
+    empty = np.zeros(len(whitening.whitener), bool)
+    if not whitening.guessed.any():
+        return empty
+    varying = data - data.mean(axis=1, keepdims=True) if data.shape[1] > 1 else data
+    power = ((whitening.whitener @ varying) ** 2).sum(axis=1)
+    for group in np.unique(whitening.groups):
+        rows = whitening.groups == group
+        # A covariance in single precision fixes its null space only so well.
+        if power[rows & whitening.guessed].sum() <= 1e3 * ROUNDING * power[rows].sum():
+            empty |= rows & whitening.guessed
+    return empty
+
+
+def _missing_directions(white: Array) -> Array:
+    """Return the spatial directions (columns) that were removed from whitened data."""
+    white = white[:, np.diff(white, axis=1, prepend=0).any(axis=0)]  # Padding repeats a sample.
+    n_rows, n_times = white.shape
+    nothing, split = np.empty((n_rows, 0)), n_times - max(n_times // 10, 16)
+    fewest = min(n_rows / 2, 10)  # A lower rank is a simulation without noise.
+    if split <= fewest:
+        return nothing
+    early = white[:, :split] @ white[:, :split].T
+    gram = early + white[:, split:] @ white[:, split:].T
+    values = np.linalg.eigvalsh(gram)[::-1].clip(0)
+    rank = numerical_rank(values) if values[0] else 0
+    if not fewest <= rank < min(n_rows, split) or values[rank] > 1e-4 * values[rank - 1]:
+        return nothing
+    # Short or filtered data lack dimensions too, but then the last samples bring new ones.
+    values, vectors = sorted_modes(early)
+    unseen = vectors[:, rank:]
+    if values[rank - 1] < 1e-10 * values[0] or np.sum(unseen * (gram @ unseen)) > 1e-9 * values[0]:
+        return nothing
+    return unseen
+
+
+def data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[str]) -> Array:
+    """Return orthonormal rows for the whitened directions that a fit to the data can use.
+
+    A loss is added to `doubts` if it is large, or if the user `stated` a rank.
+    """
+    white, blocks = whitening.whitener @ data, []
+    for group in np.unique(whitening.groups):
+        rows = whitening.groups == group
+        missing, kept = _missing_directions(white[rows]), np.eye(rows.sum())
+        if missing.size:
+            few = 6 * missing.shape[1] <= rows.sum()
+            message = (
+                f"The {group} data have rank {rows.sum() - missing.shape[1]}, below the noise "
+                f"covariance's {rows.sum()}. Only the directions that they have are fitted. Clean "
+                "the data and the covariance alike, and keep all components, to avoid this."
+            )
+            (logger.info if few and not stated else doubts.append)(message)
+            # What was subtracted lies along these directions if it was uncorrelated with the rest
+            # (ICA), and along their images if it was orthogonal to it (PCA). Few are cheap to lose.
+            image = whitening.sensor_noise[np.ix_(rows, rows)] @ missing
+            image = np.linalg.qr(image)[0]
+            kept = null_space((np.hstack([missing, image]) if few else image).T, rcond=1e-3).T
+        blocks.append(np.zeros((len(kept), len(white))))
+        blocks[-1][:, rows] = kept
+    return np.vstack(blocks)
