@@ -1,5 +1,6 @@
 """The semi-analytic sampler for any problem ``Y = G(R) Q + E`` (the paper's Section 3)."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,11 +10,23 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from ..common import Array, Seed, make_rng
-from ..options import check_finite, check_integer
+from ..options import MEMORY_LIMIT, check_finite, check_integer
 from ..threads import Threads
 from .tempering import History, temper
 
 Parameter = ArrayLike | Callable[[Any], ArrayLike]
+
+
+#: The bytes that the sampler needs for a particle, beside its value.
+PARTICLE_BYTES = 400
+
+
+def _check_memory(n_bytes: float, cure: str) -> None:
+    if n_bytes > MEMORY_LIMIT:
+        raise ValueError(
+            f"This fit would need about {n_bytes / 2**30:.0f} GiB of memory, above the limit of "
+            f"{MEMORY_LIMIT // 2**30} GiB. {cure}."
+        )
 
 
 def _mean(name: str, value: ArrayLike, size: int) -> Array:
@@ -24,7 +37,8 @@ def _mean(name: str, value: ArrayLike, size: int) -> Array:
 
 
 def _root(name: str, value: ArrayLike, size: int) -> Array:
-    """Return the Cholesky factor of a covariance given as a number, a diagonal or a matrix."""
+    """Return the Cholesky factor of a matrix, or the diagonal of that of a number or a diagonal."""
+    _check_memory(32 * np.size(value), f"Give {name} as a number or a diagonal")
     cov = check_finite(name, value)
     if cov.shape not in ((), (size,), (size, size)):
         raise ValueError(
@@ -32,7 +46,7 @@ def _root(name: str, value: ArrayLike, size: int) -> Array:
         )
     try:
         if cov.ndim < 2 and (cov > 0).all():
-            return np.eye(size) * np.sqrt(cov)
+            return np.broadcast_to(np.sqrt(cov), size)
         if cov.ndim == 2 and np.abs(cov - cov.T).sum() <= 1e-8 * np.abs(cov).sum():
             return np.linalg.cholesky(cov)
     except np.linalg.LinAlgError:
@@ -50,28 +64,34 @@ class _Gaussian:
         linear: tuple[Parameter, Parameter],
         noise: tuple[ArrayLike, ArrayLike],
     ) -> None:
+        _check_memory(40 * np.size(data), "Use fewer data")
         values = check_finite("data", data)
         if values.ndim not in (1, 2) or not values.size:
             raise ValueError(f"data must have shape (n,) or (n, n_columns), got {values.shape}.")
         size = len(values)
         self.design, self.linear, self.columns = design, linear, values.shape[1:]
-        root = _root("noise_cov", noise[1], size)
-        self.whitener = solve_triangular(root, np.eye(size), lower=True)
-        self.white = self.whitener @ (
-            values.reshape(size, -1) - _mean("noise_mean", noise[0], size)
-        )
-        self.log_det = np.log(np.diag(root)).sum() + 0.5 * size * np.log(2 * np.pi)
+        self.noise_root = root = _root("noise_cov", noise[1], size)
+        self.white = self._whiten(values.reshape(size, -1) - _mean("noise_mean", noise[0], size))
+        diagonal = root if root.ndim == 1 else np.diag(root)
+        self.log_det = np.log(diagonal).sum() + 0.5 * size * np.log(2 * np.pi)
+
+    def _whiten(self, columns: Array) -> Array:
+        if self.noise_root.ndim == 1:
+            return columns / self.noise_root[:, None]
+        return solve_triangular(self.noise_root, columns, lower=True, check_finite=False)
 
     def _solve(self, r: Any) -> tuple[Array, Array, Array, Array, Array]:
         """Return Q's prior mean and root, the precision's factor, the misfit and its solve."""
-        gain = check_finite("design(r)", self.design(r))
+        gain = np.asarray(self.design(r))
         if gain.ndim != 2 or len(gain) != len(self.white):
             raise ValueError(
                 f"design(r) must have shape ({len(self.white)}, n_linear), got {gain.shape}."
             )
+        _check_memory(32 * gain.size + 48 * gain.shape[1] ** 2, "Give design(r) fewer columns")
         mean, cov = (value(r) if callable(value) else value for value in self.linear)
-        size, gain = gain.shape[1], self.whitener @ gain
+        size, gain = gain.shape[1], self._whiten(check_finite("design(r)", gain))
         centre, root = _mean("linear_mean", mean, size), _root("linear_cov", cov, size)
+        root = np.diag(root) if root.ndim == 1 else root
         misfit, scaled = self.white - gain @ centre, gain @ root
         factor = np.linalg.cholesky(np.eye(size) + scaled.T @ scaled)
         return centre, root, factor, misfit, np.linalg.solve(factor, scaled.T @ misfit)
@@ -104,7 +124,10 @@ class _Model:
     n_moves: int
 
     def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[list[_Particle], Array]:
-        draws = [self.draw_prior(rng) for _ in range(n_particles)]
+        draws = [self.draw_prior(rng)]
+        size = max(sys.getsizeof(draws[0]), getattr(draws[0], "nbytes", 0))
+        _check_memory(n_particles * (PARTICLE_BYTES + 2 * size), "Lower n_particles")
+        draws += [self.draw_prior(rng) for _ in range(n_particles - 1)]
         state = [_Particle(r, self.log_prior(r), self.gaussian.log_likelihood(r)) for r in draws]
         if not all(np.isfinite(particle.log_prior) for particle in state):
             raise ValueError("log_prior is not finite at a value from draw_prior. Make them agree.")
@@ -219,7 +242,7 @@ def fit_semilinear(
     noise_mean, noise_cov : array-like
         The mean and covariance of E.
     n_particles : int
-        The number of particles.
+        The number of particles. A fit that would need more than 16 GiB of memory is refused.
     n_moves : int
         The number of proposals per particle and iteration.
     rng : int | numpy.random.Generator | None
