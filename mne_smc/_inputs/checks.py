@@ -14,6 +14,9 @@ SMALLEST_MOMENT, LARGEST_MOMENT = 2e-10, 1e-5
 SHORTEST_STEADY = 0.1
 #: A baseline needs this many samples to tell an offset from its fluctuations.
 FEWEST_SAMPLES = 10
+#: Offsets have half their power in the directions that a brain reaches least, and responses less
+#: than this share.
+ROUGH_SHARE = 0.15
 
 
 def _check_power(whitening: Whitening, types: Array, data: Array, nave: float) -> list[str]:
@@ -68,17 +71,18 @@ def check_moments(posterior: Posterior) -> list[str]:
 
 def _has_offset(white: Array, baseline: slice, modes: Array) -> bool:
     """Tell whether whitened data rest on one field that exceeds their fluctuations throughout."""
-    has_baseline = white[:, baseline].shape[1] >= FEWEST_SAMPLES
-    quiet = white[:, baseline] if has_baseline else white
+    quiet = white[:, baseline]
+    if quiet.shape[1] < FEWEST_SAMPLES:
+        # It could be a sustained response, unless it is rougher than a brain's field.
+        rough = modes[:, len(modes) // 2 :].T @ white
+        if (rough**2).sum(axis=0).min() < ROUGH_SHARE * (white**2).sum(axis=0).min():
+            return False
+        white = quiet = rough
     offset = quiet.mean(axis=1)
     if offset @ offset <= 2 * quiet.var(axis=1).sum():
         return False
     # A response comes and goes, and data corrected on any interval pass through zero there.
-    if (offset @ white).min() < 0.25 * offset @ offset:
-        return False
-    # With no baseline it could be a sustained response, unless it is rougher than a brain's field.
-    power = (offset @ modes) ** 2
-    return has_baseline or power[len(power) // 2 :].sum() > 0.15 * power.sum()
+    return bool((offset @ white).min() >= 0.25 * offset @ offset)
 
 
 def check_offsets(operator: Operator, recording: Recording, excerpt: Array) -> list[str]:

@@ -27,7 +27,7 @@ from .priors import location_weights, moment_covariance
 from .recording import Recording
 from .sensors import sensor_frames
 from .subspace import data_subspace, empty_rows
-from .whitening import Rank, Sensors, Whitening, make_whitening
+from .whitening import LARGE_LOSS, Rank, Sensors, Whitening, make_whitening
 
 
 class Settings(NamedTuple):
@@ -237,7 +237,7 @@ def narrow(operator: Operator, data: Array, threads: Threads) -> Operator:
     present = np.eye(rank)[~empty]
     if empty.any():
         whitening = whitening.restrict(present)
-        if stated or 3 * empty.sum() > rank:
+        if stated or empty.sum() > LARGE_LOSS * rank:
             doubts.append(
                 f"The data and the noise covariance have rank {len(present)} where the channels "
                 f"should have {rank}. Only the directions that they have are fitted. Keep all "

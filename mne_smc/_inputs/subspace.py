@@ -10,7 +10,10 @@ from scipy.linalg import null_space
 from .._core.common import Array
 from .._core.model.sources import sorted_modes
 from .ica import ROUNDING
-from .whitening import Whitening, numerical_rank
+from .whitening import LARGE_LOSS, Whitening, numerical_rank
+
+#: Up to this share of the directions is cheap to lose twice over.
+SMALL_LOSS = 1 / 6
 
 
 def empty_rows(whitening: Whitening, data: Array) -> Array:
@@ -30,7 +33,6 @@ def empty_rows(whitening: Whitening, data: Array) -> Array:
 
 def _missing_directions(white: Array) -> Array:
     """Return the spatial directions (columns) that were removed from whitened data."""
-    white = white[:, np.diff(white, axis=1, prepend=0).any(axis=0)]  # Padding repeats a sample.
     n_rows, n_times = white.shape
     nothing, split = np.empty((n_rows, 0)), n_times - max(n_times // 10, 16)
     fewest = min(n_rows / 2, 10)  # A lower rank is a simulation without noise.
@@ -55,23 +57,28 @@ def data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[
 
     A loss is added to `doubts` if it is large, or if the user `stated` a rank.
     """
-    white, blocks = whitening.whitener @ data, []
+    # Repeated samples, as in padding, would look like a lack of directions.
+    distinct = np.sort(np.unique(np.abs(data).sum(axis=0), return_index=True)[1])
+    white, blocks = whitening.whitener @ data[:, distinct], []
     for group in np.unique(whitening.groups):
         rows = whitening.groups == group
         missing, kept = _missing_directions(white[rows]), np.eye(rows.sum())
         if missing.size:
-            few = 6 * missing.shape[1] <= rows.sum()
+            share = missing.shape[1] / rows.sum()
             message = (
                 f"The {group} data have rank {rows.sum() - missing.shape[1]}, below the noise "
                 f"covariance's {rows.sum()}. Only the directions that they have are fitted. Clean "
                 "the data and the covariance alike, and keep all components, to avoid this."
             )
-            (logger.info if few and not stated else doubts.append)(message)
+            (doubts.append if stated or share > LARGE_LOSS else logger.info)(message)
             # What was subtracted lies along these directions if it was uncorrelated with the rest
-            # (ICA), and along their images if it was orthogonal to it (PCA). Few are cheap to lose.
-            image = whitening.sensor_noise[np.ix_(rows, rows)] @ missing
-            image = np.linalg.qr(image)[0]
-            kept = null_space((np.hstack([missing, image]) if few else image).T, rcond=1e-3).T
+            # (ICA), and along their images if it was orthogonal to it (PCA).
+            image = np.linalg.qr(whitening.sensor_noise[np.ix_(rows, rows)] @ missing)[0]
+            if share <= SMALL_LOSS:
+                lost = np.hstack([missing, image])
+            else:
+                lost = image if share > LARGE_LOSS else missing
+            kept = null_space(lost.T, rcond=1e-3).T
         blocks.append(np.zeros((len(kept), len(white))))
         blocks[-1][:, rows] = kept
     return np.vstack(blocks)

@@ -33,6 +33,8 @@ FEW_SAMPLES = 10
 LEAKAGE = 1e-7
 #: The least and the most variance of a direction that a covariance missed, over a channel's.
 FLOOR_RANGE = (0.01, 1.0)
+#: Removing artefacts costs less than this share of the directions; more is lost to PCA.
+LARGE_LOSS = 1 / 3
 
 
 class Whitening(NamedTuple):
@@ -198,7 +200,7 @@ def _check_rank(
             f"{usable}, which is used instead. Pass rank=None to estimate it."
         )
     elif usable < nominal and not claimed and sensors.maxwell is None:
-        if 3 * usable < 2 * nominal:
+        if nominal - usable > LARGE_LOSS * nominal:
             doubts.append(
                 f"The noise covariance has rank {usable} where the {group} channels should have "
                 f"{nominal}, and nothing records why. The gain cannot be treated alike, so "
@@ -239,7 +241,13 @@ def _whiten_group(
     claimed = {"full": available, "info": nominal}[rank] if isinstance(rank, str) else rank or 0
     given = numerical_rank(spectrum.values)
     unfiltered = diagonal or not _has_gap(spectrum.values, nominal)
-    if maxwell is not None and maxwell.matrix is not None and unfiltered:
+    if maxwell is not None and unfiltered and not maxwell.exact:
+        doubts.append(
+            f"The data were Maxwell filtered to rank {maxwell.rank} but the noise covariance was "
+            "not, and the filter cannot be rebuilt, so noise can pass for dipoles. Use a "
+            "covariance of the filtered data, or a forward solution for all MEG channels."
+        )
+    if maxwell is not None and unfiltered and maxwell.matrix is not None:
         spectrum = _decompose(filter_covariance(cov, maxwell), sensors.types, sensors.removed)
     found = usable = numerical_rank(spectrum.values)
     filled = None if diagonal else _fill_spectrum(spectrum, nominal, cov["nfree"], sensors)

@@ -1,0 +1,55 @@
+"""Compiled kernels are reused only while their sources and their files are intact."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import pytest
+
+from mne_smc._core.kernels import compiler
+
+KERNEL = """
+from mne_smc._core.kernels.compiler import kernel
+from ..constants import STEP
+
+@kernel
+def advance(x):
+    return x + STEP
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """A function that imports a kernel afresh, and gives its value and whether it was cached."""
+    (tmp_path / "toy/kernels").mkdir(parents=True)
+    (tmp_path / "toy/kernels/step.py").write_text(KERNEL)
+    (tmp_path / "toy/constants.py").write_text("STEP = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run():
+        compiler._fingerprint.cache_clear()
+        advance = importlib.import_module("toy.kernels.step").advance
+        outcome = advance(1), bool(advance.stats.cache_hits)
+        for name in [name for name in sys.modules if name.split(".")[0] == "toy"]:
+            del sys.modules[name]
+        run.folder = Path(advance.stats.cache_path)
+        return outcome
+
+    return run
+
+
+def test_a_change_in_an_imported_file_recompiles(run, tmp_path):
+    assert [run(), run()] == [(2, False), (2, True)]
+    (tmp_path / "toy/constants.py").write_text("STEP = 5")
+    assert [run(), run()] == [(6, False), (6, True)]
+
+
+@pytest.mark.parametrize(("suffix", "cut"), [("nbi", True), ("nbc", True), ("nbc", False)])
+def test_a_damaged_cache_recompiles(run, suffix, cut):
+    run()
+    (path,) = run.folder.glob(f"*.{suffix}")
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content[:20] if cut else content)
+    assert [run(), run()] == [(2, False), (2, True)]
