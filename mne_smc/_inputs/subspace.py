@@ -52,6 +52,21 @@ def _missing_directions(white: Array) -> Array:
     return unseen
 
 
+def _subtracted(whitening: Whitening, rows: Array, missing: Array) -> Array:
+    """Return the whitened directions (columns) along which something was taken from the data.
+
+    They are the missing ones if it was uncorrelated with the rest (ICA), and their images if it was
+    orthogonal to the rest: in SI units (a projector), or with each type scaled (PCA).
+    """
+    share = missing.shape[1] / rows.sum()
+    if share > LARGE_LOSS:
+        return np.linalg.qr(whitening.sensor_noise[np.ix_(rows, rows)] @ missing)[0]
+    if share > SMALL_LOSS:
+        return missing
+    image = whitening.whitener[rows] @ (whitening.whitener[rows].T @ missing)
+    return np.hstack([missing, image / np.linalg.norm(image, axis=0)])
+
+
 def data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[str]) -> Array:
     """Return orthonormal rows for the whitened directions that a fit to the data can use.
 
@@ -71,13 +86,7 @@ def data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[
                 "the data and the covariance alike, and keep all components, to avoid this."
             )
             (doubts.append if stated or share > LARGE_LOSS else logger.info)(message)
-            # What was subtracted lies along these directions if it was uncorrelated with the rest
-            # (ICA), and along their images if it was orthogonal to it (PCA).
-            image = np.linalg.qr(whitening.sensor_noise[np.ix_(rows, rows)] @ missing)[0]
-            if share <= SMALL_LOSS:
-                lost = np.hstack([missing, image])
-            else:
-                lost = image if share > LARGE_LOSS else missing
+            lost = _subtracted(whitening, rows, missing)
             kept = null_space(lost.T, rcond=1e-3).T
         blocks.append(np.zeros((len(kept), len(white))))
         blocks[-1][:, rows] = kept
