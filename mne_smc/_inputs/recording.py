@@ -108,7 +108,10 @@ def read_evoked(evoked: mne.Evoked, noise_window: Interval | None = None) -> Rec
 def good_epochs(name: str, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Return the epochs that pass their rejection limits, without loading or changing any."""
     check_type(name, epochs, mne.BaseEpochs, "an mne.Epochs")
-    good = epochs if epochs.preload else epochs.copy().drop_bad()
+    good = epochs
+    if not epochs.preload:
+        good = epochs.copy()
+        good.drop_bad()  # In MNE 1.11 it does not always return the epochs.
     if not len(good):
         raise ValueError(f"{name} is empty. Check the events and the rejection limits.")
     return good
