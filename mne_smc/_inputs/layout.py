@@ -66,20 +66,27 @@ class Layout(NamedTuple):
 
     def make_image(self, values: Array) -> "Nifti1Image":
         """Put the values of the volume's points on their lattice, in scanner coordinates."""
-        from nibabel import Nifti1Image
-
         lattice = self.find_lattice()
         if lattice is None:
             raise ValueError(
-                "Only a volume source space on a regular lattice makes an image. Use "
-                "result.stc.save or result.to_data_frame."
+                "Only a volume source space on a regular lattice makes an image of its own. For "
+                "one on the grid of the T1, pass subjects_dir or mri_resolution=True to to_nifti."
             )
         voxels, affine = lattice
         volume = np.zeros(voxels.max(axis=0) + 2, np.float32)
         np.add.at(volume, tuple(voxels.T), values[~self.on_cortex])
-        image = Nifti1Image(volume, np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine)
-        image.header.set_xyzt_units("mm")
-        return image
+        return as_nifti(volume, np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine)
+
+
+def as_nifti(volume: Array, to_scanner: Array) -> "Nifti1Image":
+    """Return an image with both of NIfTI's affines (mm), as some programs read only one."""
+    from nibabel import Nifti1Image
+
+    image = Nifti1Image(volume, to_scanner)
+    image.set_qform(to_scanner, "scanner")
+    image.set_sform(to_scanner, "scanner")
+    image.header.set_xyzt_units("mm")
+    return image
 
 
 def is_fixed(forward: mne.Forward) -> bool:

@@ -6,12 +6,17 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from scipy.linalg import orth
 
 from .._core.common import Array
 from .._core.estimates.locations import credible_region
-from .._core.estimates.posterior import Configuration, Posterior
+from .._core.estimates.posterior import Assessment, Configuration, Posterior
+from .._inputs.channels import type_scales
 from .._inputs.layout import Layout
-from .dipoles import amplitudes, head_moments, make_dipoles, spread_along
+from .dipoles import amplitudes, head_moments, make_dipoles, radial_axes, spread_along
+
+#: With no assessment, a dipole counts as active while it has this share of its peak amplitude.
+ACTIVE_SHARE = 0.25
 
 
 class Record(NamedTuple):
@@ -34,6 +39,28 @@ def package_versions() -> dict[str, str]:
 
     others = {name: version(name) for name in ("mne", "numpy", "scipy", "numba")}
     return {"mne-smc": __version__, **others}
+
+
+def projector_patterns(projs: list[mne.Projection], names: list[str]) -> Array:
+    """Return the vectors (columns) of projectors, applied or not, on the named channels."""
+    patterns = [np.empty((len(names), 0))]
+    for proj in projs:
+        columns = {name: column for column, name in enumerate(proj["data"]["col_names"])}
+        padded = np.pad(proj["data"]["data"], ((0, 0), (0, 1)))
+        patterns.append(padded[:, [columns.get(name, -1) for name in names]].T)
+    return np.hstack(patterns)
+
+
+def ignoring(whitener: Array, patterns: Array) -> Array:
+    """Make a whitener blind to some field patterns (columns)."""
+    images = whitener @ patterns
+    sizes = np.linalg.norm(images, axis=0)
+    # Of a pattern that it ignores already, only the rounding to single precision is left.
+    seen = sizes > 1e-5 * np.linalg.norm(np.abs(whitener) @ np.abs(patterns), axis=0)
+    if not seen.any():
+        return whitener
+    basis = orth(images[:, seen] / sizes[seen], rcond=1e-6)
+    return whitener - basis @ (basis.T @ whitener)
 
 
 class Fit(NamedTuple):
@@ -70,9 +97,77 @@ class Fit(NamedTuple):
         """The dipoles' field, shaped like `data`."""
         return np.tensordot(self.fields[self.n_dipoles], self.found.moments, ([0, 1], [0, 1]))
 
+    @property
+    def assessment(self) -> Assessment:
+        """The goodness of fit and the active spans; rough ones for a result from version 1."""
+        if self.n_dipoles in self.posterior.assessments:
+            return self.posterior.assessments[self.n_dipoles]
+        scale = self._residual_scale()[:, None]
+        left = (((self.data - self.fitted) / scale) ** 2).sum() / ((self.data / scale) ** 2).sum()
+        sizes = np.linalg.norm(self.found.moments, axis=1)
+        spans = [np.flatnonzero(size >= ACTIVE_SHARE * size.max())[[0, -1]] for size in sizes]
+        return Assessment(
+            explained_variance=max(1 - float(left), 0.0),
+            khi2=np.full(len(self.record.times), np.nan),
+            n_free=0,
+            spans=np.array(spans, int).reshape(-1, 2),
+            partners=np.full(self.n_dipoles, -1),
+        )
+
+    @property
+    def active_moments(self) -> list[Array]:
+        """Each dipole's moments from its onset to its offset, shape (3, n_active_times)."""
+        pairs = zip(self.moments, self.assessment.spans, strict=True)
+        return [moments[:, first : last + 1] for moments, (first, last) in pairs]
+
+    @property
+    def peaks(self) -> Array:
+        """The sample at which each dipole is largest while it is active."""
+        peaks = [np.linalg.norm(moments, axis=0).argmax() for moments in self.active_moments]
+        return self.assessment.spans[:, 0] + np.array(peaks, int)
+
+    @property
+    def orientations(self) -> Array:
+        """Each dipole's fixed normal, or its principal axis with the peak positive."""
+        if self.layout.normals is not None:
+            return self.layout.normals[self.found.sources]
+        axes = np.empty((self.n_dipoles, 3))
+        for k, moments in enumerate(self.active_moments):
+            axis = np.linalg.svd(moments, full_matrices=False)[0][:, 0]
+            course = axis @ moments
+            axes[k] = axis if course.max() >= -course.min() else -axis
+        return axes
+
+    @property
+    def courses(self) -> Array:
+        """The signed amplitudes along the orientations, shape (n_dipoles, n_times)."""
+        return np.einsum("ka,kat->kt", self.orientations, self.moments)
+
+    @property
+    def course_std(self) -> Array:
+        """The standard deviation of each course, shape (n_dipoles, 1)."""
+        covariance = head_moments(self.found, self.layout.normals)[1]
+        return spread_along(self.orientations[:, None], covariance)
+
+    def get_whitener(self) -> Array:
+        """Return the whitener, or for a result from version 1 a weight per sensor type."""
+        if self.whitener is not None:
+            return self.whitener
+        common_mode = np.equal(self.info.get_channel_types(), "eeg")
+        patterns = np.c_[projector_patterns(self.info["projs"], self.info.ch_names), common_mode]
+        return ignoring(np.diag(1 / self._residual_scale()), patterns)
+
+    def _residual_scale(self) -> Array:
+        """Return, for each channel, the size of its sensor type's residual."""
+        power = ((self.data - self.fitted) ** 2 + 1e-12 * self.data**2).mean(axis=1)
+        scale = type_scales(power, np.array(self.info.get_channel_types()))
+        return np.where(scale > 0, scale, 1)
+
     def make_dipoles(self) -> list[mne.Dipole]:
         """Return new dipoles, which the caller may change."""
-        return make_dipoles(self.found, self.layout.normals, self.record.times)
+        found, layout = self.found, self.layout
+        radial = radial_axes(self.info, layout, found.positions, self.fields[self.n_dipoles])
+        return make_dipoles(found, self.assessment, layout.normals, self.record.times, radial)
 
     def find_regions(self, level: float = 0.95) -> list[Array]:
         """Return the source points of each dipole's credible region, the likeliest first."""

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from .._inputs.channels import check_type
+from .anatomy import SubjectsDir
 from .record import FitSet
+from .sets.frame import finished, make_density, mri_positions
 from .single import SMCResult, fit_of
 
 if TYPE_CHECKING:
+    from nibabel import Nifti1Image
     from pandas import DataFrame
 
 
@@ -79,25 +82,110 @@ class SMCResults(Sequence[SMCResult | None]):
             Its columns, after the fit's index, its window or epoch, and its number of dipoles
             with that number's probability.
         """
-        import pandas as pd
+        from .table import make_set_table
 
-        from .table import COLUMNS
+        return make_set_table(fits_of(self), **kwargs)
 
-        tables = []
-        for index, (result, label) in enumerate(zip(self, self._labels, strict=True)):
-            if result and result.n_dipoles:
-                chance = result.n_dipoles_probability[result.n_dipoles]
-                counts = {"n_dipoles": result.n_dipoles, "n_dipoles_probability": chance}
-                tables.append(result.to_data_frame(**kwargs).assign(fit=index, **label, **counts))
-        columns = [
-            "fit",
-            *next(iter(self._labels), ()),
-            "n_dipoles",
-            "n_dipoles_probability",
-            *COLUMNS,
-        ]
-        table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-        return table.reindex(columns=columns)
+    def get_clusters(
+        self,
+        *,
+        min_explained_variance: float = 0.2,
+        max_region_radius: float = 0.04,
+        min_moment: float = 0.0,
+        max_moment: float = 5e-6,
+        min_share: float = 0.25,
+        min_spikes: int = 3,
+        subject: str | None = None,
+        subjects_dir: SubjectsDir = None,
+        parc: str | None = None,
+        return_members: bool = False,
+    ) -> Any:
+        """Keep the good dipoles of all fits, and find where they cluster.
+
+        Each dipole counts with its own uncertainty. The number of clusters is inferred, and
+        scattered dipoles belong to none. The default limits suit single spikes in scalp EEG.
+
+        Parameters
+        ----------
+        min_explained_variance : float
+            The least :attr:`SMCResult.explained_variance` of a fit, 0 to 1. It is over the whole
+            window, with its noise, and so is far below the goodness of fit at a spike's peak.
+        max_region_radius : float
+            The largest radius of a dipole's 95% credible region, in m.
+        min_moment, max_moment : float
+            The range of a dipole's peak amplitude, in A·m.
+        min_share : float
+            The least power of a dipole's field, relative to that of the strongest in its fit.
+        min_spikes : int
+            The fewest fits that make a cluster.
+        subject, subjects_dir, parc
+            As in :meth:`SMCResult.to_data_frame`.
+        return_members : bool
+            Whether to return ``members`` too.
+
+        Returns
+        -------
+        clusters : pandas.DataFrame
+            A row per cluster, the largest first: its number from 1, ``n_spikes``, its centre in the
+            head, MRI and MNI frames (mm), the centre's label, ``spread_mm`` (its dipoles' root mean
+            square distance from the centre), the mean orientation, and the median time (s) and
+            amplitude (nAm) of the peaks. The head frame is that of the first fit.
+        members : pandas.DataFrame
+            The table of :meth:`to_data_frame`, and a row for each fit with no dipole. ``cluster``
+            is 0 for a row in no cluster, and ``left_out`` then says why.
+        """
+        from .sets.clusters import Limits, find_clusters
+
+        limits = Limits(
+            min_explained_variance, max_region_radius, min_moment, max_moment, min_share, min_spikes
+        )
+        clusters, members = find_clusters(fits_of(self), limits, subject, subjects_dir, parc)
+        return (clusters, members) if return_members else clusters
+
+    def get_density(self) -> Any:
+        """Return the expected number of dipoles at each point, per fit.
+
+        The fits have to share a source space, as subjects on the template do.
+
+        Returns
+        -------
+        stc : source estimate
+            The mean of every :attr:`SMCResult.stc`, with no acceptance limits.
+        """
+        layout, density = make_density(finished(fits_of(self)))
+        return layout.make_stc(density[:, None], 0.0, 1.0)
+
+    def to_nifti(
+        self,
+        fname: str | PathLike[str] | None = None,
+        *,
+        kind: Literal["map", "dipoles"] = "map",
+        mri_resolution: bool | None = None,
+        subject: str | None = None,
+        subjects_dir: SubjectsDir = None,
+        overwrite: bool = False,
+    ) -> "Nifti1Image":
+        """Return the density or all dipoles as an image, and save it if asked.
+
+        Parameters
+        ----------
+        fname : path-like | None
+            A name that ends in ``.nii`` or ``.nii.gz``.
+        kind : "map" | "dipoles"
+            The map of :meth:`get_density`, or the number of dipoles within 3 mm of each voxel.
+        mri_resolution, subject, subjects_dir, overwrite
+            As in :meth:`SMCResult.to_nifti`.
+
+        Returns
+        -------
+        image : nibabel.nifti1.Nifti1Image
+            The image.
+        """
+        from .images import Grid, export_image
+
+        fits, grid = finished(fits_of(self)), Grid(mri_resolution, subject, subjects_dir)
+        content = (*make_density(fits), mri_positions(fits))
+        return export_image(*content, kind, grid, fname, overwrite, numbered=False)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write all fits to one HDF5 file for :func:`read_smc`, with what they share stored once.

@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
-from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
+from mne.utils import verbose
 
 from .._core.common import Array
 from .._core.estimates.locations import Particles
 from .._core.samplers.tempering import History
 from .._inputs.channels import check_type
+from .anatomy import SubjectsDir, find_anatomy
 from .dipoles import amplitudes, head_moments
 from .record import Fit
 from .summary import as_html, as_text
+from .waveforms.recordings import Recording, make_waveforms
+from .waveforms.weights import make_filter
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
@@ -27,6 +31,8 @@ class SMCResult:
 
     It unpacks as ``dipoles, stc = result``. Whatever describes dipoles is conditional on their
     number: the most probable one, or the one chosen with :meth:`with_n_dipoles`.
+
+    Each attribute hands out a copy, which you may change without changing the result.
     """
 
     def __init__(self, fit: Fit) -> None:
@@ -51,15 +57,16 @@ class SMCResult:
         """The posterior of the number of dipoles, shape (max_dipoles + 1,)."""
         return self._fit.posterior.n_dipoles_probability
 
-    @cached_property
+    @property
     def dipoles(self) -> list[mne.Dipole]:
         """One :class:`mne.Dipole` per source, in the head frame, the largest peak first.
 
-        With fixed orientations the amplitudes are signed. ``conf`` holds 95% limits.
+        With fixed orientations the amplitudes are signed. ``conf`` holds 95% limits along the
+        axes of :func:`mne.fit_dipole`. ``khi2`` and ``nfree`` are those of all dipoles together.
         """
         return self._fit.make_dipoles()
 
-    @cached_property
+    @property
     def stc(self) -> Any:
         """The expected number of dipoles at each point (the intensity measure), as one sample."""
         return self._make_stc(self._fit.found.location_probability.sum(axis=0)[:, None])
@@ -67,27 +74,49 @@ class SMCResult:
     @property
     def location_probability(self) -> Array:
         """Each dipole's probability map, shape (n_dipoles, n_sources); rows sum to 1."""
-        return self._fit.found.location_probability
+        return self._fit.found.location_probability.copy()
 
     @property
     def source_indices(self) -> Array:
         """The index of each dipole's point among the forward's sources, shape (n_dipoles,)."""
-        return self._fit.found.sources
+        return self._fit.found.sources.copy()
 
     @property
     def times(self) -> Array:
         """The times of the fitted samples, in seconds."""
-        return self._fit.record.times
+        return self._fit.record.times.copy()
 
     @property
     def freqs(self) -> Array | None:
         """For :func:`apply_smc_band`, the frequencies (Hz) that were fitted; else None."""
-        return self._fit.record.freqs
+        return deepcopy(self._fit.record.freqs)
 
     @property
     def moments(self) -> Array:
         """The moments' posterior mean in A·m, head frame, shape (n_dipoles, 3, n_times)."""
-        return self._fit.moments
+        return self._fit.moments.copy()
+
+    @property
+    def orientations(self) -> Array:
+        """Each dipole's main direction as a unit vector, head frame, shape (n_dipoles, 3).
+
+        It is the principal axis of the moments from onset to offset, pointing so that the largest
+        deflection is positive. With fixed orientations it is the source point's normal.
+        """
+        return self._fit.orientations
+
+    @property
+    def explained_variance(self) -> float:
+        """The share, 0 to 1, of the measured field in the window that the dipoles explain.
+
+        Each sensor type is scaled by its noise.
+        """
+        return float(self._fit.assessment.explained_variance)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The fit's reasons to distrust it."""
+        return [str(message) for message in self._fit.posterior.warnings]
 
     @property
     def moment_cov(self) -> Array:
@@ -95,7 +124,7 @@ class SMCResult:
 
         It has three rows per dipole (head frame), or one with fixed orientations.
         """
-        return self._fit.found.moment_cov
+        return self._fit.found.moment_cov.copy()
 
     @property
     def amplitude_std(self) -> Array:
@@ -105,7 +134,7 @@ class SMCResult:
     @property
     def moment_std(self) -> Array:
         """Each dipole's strength σ_q in A·m, as given or inferred, shape (n_dipoles,)."""
-        return self._fit.found.moment_std
+        return self._fit.found.moment_std.copy()
 
     @property
     def noise_scale(self) -> float:
@@ -135,12 +164,12 @@ class SMCResult:
     @property
     def particles(self) -> Particles:
         """The weighted samples, as :class:`Particles`."""
-        return self._fit.posterior.particles
+        return deepcopy(self._fit.posterior.particles)
 
     @property
     def history(self) -> History:
         """The course of the tempering, as a :class:`History`."""
-        return self._fit.posterior.history
+        return deepcopy(self._fit.posterior.history)
 
     @property
     def comment(self) -> str:
@@ -167,12 +196,12 @@ class SMCResult:
         """The versions of the packages that made the fit."""
         return dict(self._fit.record.versions)
 
-    @cached_property
+    @property
     def fitted(self) -> mne.Evoked:
         """The dipoles' field on the fitted channels: projected, and EEG against its average."""
         return self._make_evoked(self._fit.fitted)
 
-    @cached_property
+    @property
     def residual(self) -> mne.Evoked:
         """What the dipoles leave unexplained, projected like :attr:`fitted`."""
         return self._make_evoked(self._fit.data - self._fit.fitted)
@@ -246,6 +275,55 @@ class SMCResult:
         data[self._fit.found.sources] = values
         return self._make_stc(data)
 
+    @verbose
+    def get_waveforms(
+        self, inst: Recording, *, verbose: bool | str | int | None = None
+    ) -> Recording:
+        """Return the dipoles' waveforms in any data from the same sensors.
+
+        The dipoles keep their positions and :attr:`orientations`, and their amplitudes are solved
+        for together, by least squares with the fit's noise covariance. That is linear in the data,
+        does not shrink amplitudes, and keeps each dipole out of the others' waveforms.
+
+        Parameters
+        ----------
+        inst : mne.Evoked | mne.Epochs | mne.io.Raw
+            The data, which need not be loaded. Channels are matched by name, and bad or missing
+            ones are done without. Its projectors and its EEG reference may differ from the fit's.
+        verbose : bool | str | int | None
+            The log level.
+
+        Returns
+        -------
+        waveforms : mne.Evoked | mne.Epochs | mne.io.Raw
+            Like ``inst``, with a signed channel in A·m for each dipole: ``"Dipole 1"`` and so on,
+            of the type ``misc``. Where MNE would pick only sensors, pass ``picks="all"``.
+
+        See Also
+        --------
+        get_cross_talk
+        """
+        return make_waveforms(self._fit, inst)
+
+    def get_cross_talk(self, info: mne.Info | None = None) -> Array:
+        """Return how much of one dipole can appear in another's waveform.
+
+        A moment along a dipole's orientation appears in no other waveform. One across it can.
+
+        Parameters
+        ----------
+        info : mne.Info | None
+            That of the data for :meth:`get_waveforms`; by default the fit's.
+
+        Returns
+        -------
+        cross_talk : ndarray, shape (n_dipoles, n_dipoles)
+            Entry ``[i, j]`` is the amplitude in waveform ``i`` of a unit moment at dipole ``j``, in
+            its worst direction. The diagonal is 1.
+        """
+        check_type("info", info, (mne.Info, type(None)), "an mne.Info (epochs.info)")
+        return make_filter(self._fit, self._fit.info if info is None else info).cross_talk
+
     def get_fourier_moments(self) -> Array:
         """Return the moments of a fit by :func:`apply_smc_band` as Fourier coefficients.
 
@@ -276,7 +354,7 @@ class SMCResult:
             The FreeSurfer subject; by default the source space's.
         subjects_dir : path-like | None
             The folder of subjects; by default MNE's ``SUBJECTS_DIR``. MNI coordinates and labels
-            are empty without it.
+            are empty without it, except on the template.
         parc : str | None
             The atlas: an annotation for the cortex, or an image in ``mri/`` for a volume. By
             default ``aparc``, and ``aparc+aseg`` or ``aseg``, where the subject has them.
@@ -286,39 +364,57 @@ class SMCResult:
         Returns
         -------
         table : pandas.DataFrame
-            Positions in the head, MRI and MNI frames (mm), hemisphere, vertex, label, the peak's
-            time (s), amplitude (nAm) and goodness of fit (%), and the credible region's number
-            of points and radius (mm).
+            Positions in the head, MRI and MNI frames (mm), hemisphere, vertex and label; the
+            peak's time (s), amplitude (nAm) and goodness of fit (%); the credible region's number
+            of points and radius (mm); onset and offset (s); the orientation, and the extremes of
+            the signed course along it (nAm); the fit's explained variance; the number of a mirror
+            partner; and the probability of each label that the map touches, as a dict.
         """
-        from .table import make_table
+        from .table import make_rows, make_table
 
-        return make_table(self._fit, subject, subjects_dir, parc, level)
+        anatomy = find_anatomy(self._fit.layout, subject, subjects_dir, parc)
+        return make_table(make_rows(self._fit, anatomy, level))
 
     def to_nifti(
-        self, fname: str | PathLike[str] | None = None, *, overwrite: bool = False
+        self,
+        fname: str | PathLike[str] | None = None,
+        *,
+        kind: Literal["map", "dipoles"] = "map",
+        mri_resolution: bool | None = None,
+        subject: str | None = None,
+        subjects_dir: SubjectsDir = None,
+        overwrite: bool = False,
     ) -> "Nifti1Image":
-        """Return the map :attr:`stc` of a volume result as an image, and save it if asked.
+        """Return the map :attr:`stc` or the dipoles as an image, and save it if asked.
 
         Parameters
         ----------
         fname : path-like | None
             A name that ends in ``.nii`` or ``.nii.gz``.
+        kind : "map" | "dipoles"
+            The map, or a ball of 3 mm radius at each dipole that holds its number.
+        mri_resolution : bool | None
+            Whether to use the grid of the subject's ``mri/T1.mgz``, which suits any source space.
+            Each point's value then fades towards its neighbours. Otherwise the points of a volume
+            are the voxels. By default True for dipoles, or if a subject or a folder is passed.
+        subject, subjects_dir
+            As in :meth:`to_data_frame`.
         overwrite : bool
             Whether to replace an existing file.
 
         Returns
         -------
         image : nibabel.nifti1.Nifti1Image
-            One voxel per source point, in scanner coordinates if the source space was made
-            with an MRI, and otherwise in the MRI (surface RAS) frame.
+            In scanner coordinates. Only the voxels of a volume that was made without an MRI are
+            in the MRI (surface RAS) frame.
         """
-        from .._utils.files import replacing
+        from .images import Grid, export_image
 
-        image = self._fit.layout.make_image(self.location_probability.sum(axis=0))
-        if fname is not None:
-            with replacing(fname, (".nii", ".nii.gz"), overwrite) as temporary:
-                image.to_filename(temporary)
-        return image
+        layout, found = self._fit.layout, self._fit.found
+        dipoles = apply_trans(layout.head_to_mri, found.positions)
+        content = (layout, found.location_probability.sum(axis=0), dipoles)
+        grid = Grid(mri_resolution, subject, subjects_dir)
+        return export_image(*content, kind, grid, fname, overwrite, numbered=True)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write everything to an HDF5 file for :func:`read_smc`. A failed write changes nothing.

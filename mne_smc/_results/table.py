@@ -1,16 +1,21 @@
-"""A result as a table with a row per dipole."""
+"""Results as tables with a row per dipole."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 
-from .anatomy import HEMIS, SubjectsDir, cortex_label, find_subject, mri_to_mni, volume_label
-from .record import Fit
+from .._core.common import Array
+from .anatomy import HEMIS, Anatomy, SubjectsDir, find_anatomy
+from .dipoles import amplitudes
+from .record import Fit, FitSet
 
-_POSITIONS = [f"{frame}_{axis}_mm" for frame in ("head", "mri", "mni") for axis in "xyz"]
+POSITIONS = [f"{frame}_{axis}_mm" for frame in ("head", "mri", "mni") for axis in "xyz"]
+ORIENTATION = ["ori_x", "ori_y", "ori_z"]
 COLUMNS = {
     "dipole": int,
-    **dict.fromkeys(_POSITIONS, float),
+    **dict.fromkeys(POSITIONS, float),
     "hemi": object,
     "vertex": int,
     "label": object,
@@ -19,38 +24,84 @@ COLUMNS = {
     "gof_percent": float,
     "region_points": int,
     "region_radius_mm": float,
+    "onset_time_s": float,
+    "offset_time_s": float,
+    **dict.fromkeys(ORIENTATION, float),
+    "course_min_nAm": float,
+    "course_max_nAm": float,
+    "explained_variance": float,
+    "mirror_of": float,
+    "label_probabilities": object,
 }
 
 
-def make_table(
-    fit: Fit,
-    subject: str | None,
-    subjects_dir: SubjectsDir,
-    parc: str | None,
-    level: float,
-) -> pd.DataFrame:
-    """Return the table of `SMCResult.to_data_frame`."""
-    layout = fit.layout
-    folder = find_subject(layout, subject, subjects_dir)
-    to_mni = mri_to_mni(layout, folder)
-    rows, dipoles = [], fit.make_dipoles()
+def describe_position(head: Array, anatomy: Anatomy) -> dict[str, float]:
+    """Return the columns of a position (head frame, m) in the three frames."""
+    mri, to_mni = apply_trans(anatomy.layout.head_to_mri, head), anatomy.to_mni
+    mni = np.full(3, np.nan) if to_mni is None else apply_trans(to_mni, mri)
+    return dict(zip(POSITIONS, 1e3 * np.r_[head, mri, mni], strict=True))
+
+
+def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str, Any]]:
+    """Return the values of `COLUMNS` for each dipole."""
+    layout, found, assessment = fit.layout, fit.found, fit.assessment
+    times = fit.record.times if fit.record.freqs is None else np.full(len(fit.record.times), np.nan)
+    amplitude, peaks = amplitudes(found, layout.normals)[0], fit.peaks
+    orientations, courses = fit.orientations, fit.courses
+    rows = []
     for k, region in enumerate(fit.find_regions(level)):
-        dipole, point = dipoles[k], fit.found.sources[k]
-        head, vertex = dipole.pos[0], layout.vertices[point]
-        mri = apply_trans(layout.head_to_mri, head)
-        mni = np.full(3, np.nan) if to_mni is None else apply_trans(to_mni, mri)
-        hemi = HEMIS[layout.parts[point]] if layout.on_cortex[point] else None
-        label = None
-        if folder:
-            label = (
-                cortex_label(folder, hemi, vertex, parc)
-                if hemi
-                else volume_label(folder, mri, parc)
-            )
-        peak = np.abs(dipole.amplitude).argmax()
-        time = dipole.times[peak] if fit.record.freqs is None else np.nan
+        head, point, partner = found.positions[k], found.sources[k], assessment.partners[k]
         radius = np.linalg.norm(layout.positions[region] - head, axis=1).max()
-        place = (*1e3 * np.r_[head, mri, mni], hemi, vertex, label)
-        activity = (time, 1e9 * dipole.amplitude[peak], dipole.gof[peak])
-        rows.append((k + 1, *place, *activity, len(region), 1e3 * radius))
+        labels = anatomy.label_probabilities(found.location_probability[k])
+        rows.append(
+            {
+                "dipole": k + 1,
+                **describe_position(head, anatomy),
+                "hemi": HEMIS[layout.parts[point]] if layout.on_cortex[point] else None,
+                "vertex": layout.vertices[point],
+                "label": anatomy.label(point, head),
+                "peak_time_s": times[peaks[k]],
+                "peak_amplitude_nAm": 1e9 * amplitude[k, peaks[k]],
+                "gof_percent": found.gof[k, peaks[k]],
+                "region_points": len(region),
+                "region_radius_mm": 1e3 * radius,
+                "onset_time_s": times[assessment.spans[k, 0]],
+                "offset_time_s": times[assessment.spans[k, 1]],
+                **dict(zip(ORIENTATION, orientations[k], strict=True)),
+                "course_min_nAm": 1e9 * courses[k].min(),
+                "course_max_nAm": 1e9 * courses[k].max(),
+                "explained_variance": assessment.explained_variance,
+                "mirror_of": partner + 1 if partner >= 0 else np.nan,
+                "label_probabilities": labels or None,
+            }
+        )
+    return rows
+
+
+def make_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Return the table of `SMCResult.to_data_frame`."""
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def make_set_table(
+    fits: FitSet,
+    *,
+    subject: str | None = None,
+    subjects_dir: SubjectsDir = None,
+    parc: str | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Return the table of `SMCResults.to_data_frame`."""
+    rows = []
+    anatomies: dict[int, Anatomy] = {}
+    for index, (fit, label) in enumerate(zip(fits.fits, fits.labels, strict=True)):
+        if fit is None:
+            continue
+        if id(fit.layout) not in anatomies:
+            anatomies[id(fit.layout)] = find_anatomy(fit.layout, subject, subjects_dir, parc)
+        chance = fit.posterior.n_dipoles_probability[fit.n_dipoles]
+        shared = {"fit": index, "n_dipoles": fit.n_dipoles, "n_dipoles_probability": chance}
+        rows += [label | shared | row for row in make_rows(fit, anatomies[id(fit.layout)], level)]
+    labels = [key for label in fits.labels for key in label]
+    columns = dict.fromkeys(["fit", *labels, "n_dipoles", "n_dipoles_probability", *COLUMNS])
+    return pd.DataFrame(rows, columns=list(columns)).astype(COLUMNS | {"fit": int})

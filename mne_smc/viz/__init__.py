@@ -1,5 +1,6 @@
 """Pictures of a result. A dipole has the same colour in all of them."""
 
+from ._clusters import plot_clusters
 from ._compare import plot_comparison
 from ._cortex import plot_cortex
 from ._curves import plot_count, plot_fields, plot_history, plot_time_courses
@@ -8,6 +9,7 @@ from ._volume import plot_locations, plot_mri
 
 __all__ = [
     "add_to_report",
+    "plot_clusters",
     "plot_comparison",
     "plot_cortex",
     "plot_count",

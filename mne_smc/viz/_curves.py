@@ -28,8 +28,26 @@ def _draw_spectra(ax: Any, result: SMCResult) -> None:
     ax.set(xlabel="Frequency (Hz)", ylabel="RMS amplitude over epochs (nAm)", ylim=(0, None))
 
 
+def _draw_courses(ax: Any, fit: Fit, level: float) -> None:
+    times, margins = 1e3 * fit.record.times, 1e9 * ndtri(0.5 + level / 2) * fit.course_std
+    for k, (mean, margin) in enumerate(zip(1e9 * fit.courses, margins, strict=True)):
+        color, label = dipole_color(k), f"Dipole {k + 1}"
+        if len(times) == 1:
+            ax.errorbar(times, mean, margin, fmt="o", capsize=4, color=color, label=label)
+            continue
+        ax.axvspan(*times[fit.assessment.spans[k]], color=color, alpha=0.08, lw=0, zorder=0)
+        ax.fill_between(times, mean - margin, mean + margin, color=color, alpha=0.25, lw=0)
+        ax.plot(times, mean, color=color, label=label)
+        ax.margins(x=0)
+    ax.set(xlabel="Time (ms)", ylabel=f"Amplitude (nAm), {100 * level:g}% band")
+    ax.grid(axis="y", color="#e5e5e5", lw=0.6)
+    ax.set_axisbelow(True)
+
+
 def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = True) -> Figure:
-    """Plot each dipole's amplitude with a credible band, given the positions.
+    """Plot each dipole's signed amplitude along its orientation, given the positions.
+
+    Each has a credible band, and the time from its onset to its offset is shaded.
 
     For a fit by :func:`mne_smc.apply_smc_band`, plot the amplitude by frequency.
 
@@ -54,17 +72,7 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
     if fit.record.freqs is not None:
         _draw_spectra(ax, result)
     else:
-        times, margins = 1e3 * fit.record.times, 1e9 * ndtri(0.5 + level / 2) * fit.amplitude_std
-        for k, (dipole, margin) in enumerate(zip(fit.make_dipoles(), margins, strict=True)):
-            mean, style = 1e9 * dipole.amplitude, {"color": dipole_color(k), "label": dipole.name}
-            if len(times) == 1:
-                ax.errorbar(times, mean, margin, fmt="o", capsize=4, **style)
-                continue
-            low = mean - margin if fit.layout.normals is not None else (mean - margin).clip(0)
-            ax.fill_between(times, low, mean + margin, color=dipole_color(k), alpha=0.2, lw=0)
-            ax.plot(times, mean, **style)
-            ax.margins(x=0)
-        ax.set(xlabel="Time (ms)", ylabel=f"Amplitude (nAm), {100 * level:g}% band")
+        _draw_courses(ax, fit, level)
     if fit.n_dipoles:
         figure.legend(loc="outside right upper", frameon=False)
     else:

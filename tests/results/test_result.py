@@ -6,13 +6,14 @@ import mne
 import nibabel
 import numpy as np
 import pytest
+from crafted import crafted
 from simulation import PAPER, TARGETS, simulate
 
 
 def test_dipoles(fitted, tmp_path):
     case, result = fitted
     dipoles, stc = result
-    assert stc is result.stc
+    np.testing.assert_array_equal(stc.data, result.stc.data)
     np.testing.assert_array_equal(result.source_indices, case.points)
     for dipole, moments, truth in zip(dipoles, result.moments, case.moments, strict=True):
         np.testing.assert_array_equal(dipole.times, case.evoked.times[25:])
@@ -37,7 +38,7 @@ def test_the_credible_bands_cover_the_truth(fitted):
 def test_fields_and_goodness_of_fit(fitted):
     case, result = fitted
     measured = case.evoked.copy().crop(0)
-    gain = case.forward["sol"]["data"].reshape(306, -1, 3)[:, result.source_indices]
+    gain = case.forward["sol"]["data"].reshape(len(measured.data), -1, 3)[:, result.source_indices]
     np.testing.assert_allclose(result.fitted.data, np.tensordot(gain, result.moments), atol=1e-17)
     np.testing.assert_allclose(result.fitted.data + result.residual.data, measured.data, atol=1e-20)
     np.testing.assert_allclose(result.residual.times, measured.times, atol=1e-12)
@@ -163,13 +164,16 @@ def test_table_on_the_cortex(fitted_cortex, subjects_dir):
     with pytest.raises(FileNotFoundError, match="no atlas"):
         result.to_data_frame(subjects_dir=subjects_dir, parc="missing")
     with pytest.raises(FileNotFoundError, match="no subject 'other'"):
+        crafted(result, {"subject": None}).to_data_frame(subjects_dir=subjects_dir, subject="other")
+    with pytest.raises(ValueError, match="source space is that of 'fsaverage5'"):
         result.to_data_frame(subjects_dir=subjects_dir, subject="other")
 
 
 def test_table_of_a_volume_with_an_mri(fitted, mri_subject):
     case, result = fitted
-    table = result.to_data_frame(subject="someone", subjects_dir=mri_subject)
-    expected = mne.head_to_mni(case.truth, "someone", case.forward["mri_head_t"], mri_subject)
+    table = crafted(result, {"subject": "someone"}).to_data_frame(subjects_dir=mri_subject)
+    found = np.array([dipole.pos[0] for dipole in result.dipoles])
+    expected = mne.head_to_mni(found, "someone", case.forward["mri_head_t"], mri_subject)
     np.testing.assert_allclose(table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]], expected, atol=1e-3)
     assert list(table["label"]) == ["Left-Cerebral-Cortex", "Right-Cerebral-Cortex"]
 
@@ -192,8 +196,35 @@ def test_nifti_agrees_with_mne(volume, mri_subject, tmp_path):
         voxel = np.unravel_index(image.get_fdata().argmax(), image.shape)[:3]
         peaks.append(nibabel.affines.apply_affine(image.affine, voxel))
     np.testing.assert_allclose(*peaks, atol=0.01)
+    qform, code = nibabel.load(tmp_path / "map.nii.gz").get_qform(coded=True)
+    assert code == 1
+    np.testing.assert_allclose(qform, result.to_nifti().affine, atol=1e-3)
 
 
-def test_a_surface_makes_no_nifti(fitted_cortex):
-    with pytest.raises(ValueError, match="Only a volume"):
+@pytest.mark.parametrize("space", ["fitted", "fitted_cortex"])
+def test_nifti_on_the_grid_of_the_t1(request, space, mri_subject):
+    case, result = request.getfixturevalue(space)
+    maps = np.zeros_like(result.location_probability)
+    maps[[0, 1], case.points] = 1
+    result = crafted(result, {"subject": "someone"}, location_probability=maps)
+    t1 = nibabel.load(mri_subject / "someone/mri/T1.mgz")
+    found = np.array([dipole.pos[0] for dipole in result.dipoles])
+    for kind, places in (("map", case.truth), ("dipoles", found)):
+        image = result.to_nifti(kind=kind, subjects_dir=mri_subject)
+        assert image.shape == t1.shape
+        np.testing.assert_allclose(image.affine, t1.affine)
+        trans = case.forward["mri_head_t"]
+        expected = mne.head_to_mri(places, "someone", trans, mri_subject, kind="ras")
+        values = image.get_fdata()
+        world = nibabel.affines.apply_affine(image.affine, np.argwhere(values))
+        for k, side in enumerate((world[:, 0] < 0, world[:, 0] > 0)):
+            centre = np.average(world[side], 0, values[values > 0][side])
+            np.testing.assert_allclose(centre, expected[k], atol=1.5)  # The voxels are 4 mm.
+            assert kind == "map" or set(values[values > 0][side]) == {k + 1}
+    with pytest.raises(FileNotFoundError, match="T1.mgz"):
+        result.to_nifti(kind="dipoles")
+
+
+def test_a_surface_has_no_lattice(fitted_cortex):
+    with pytest.raises(ValueError, match="Only a volume.*mri_resolution"):
         fitted_cortex[1].to_nifti()

@@ -7,7 +7,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from simulation import TARGETS, simulate
 
-from mne_smc import viz
+from mne_smc import SMCResult, viz
+from mne_smc._results.result import fit_of
 from mne_smc.viz._style import dipole_color
 from mne_smc.viz._surface import can_render
 
@@ -32,9 +33,16 @@ def backend(request):
 
 def test_curves(fitted):
     result = fitted[1]
-    lines = viz.plot_time_courses(result).axes[0].lines
-    for k, line in enumerate(lines):
-        np.testing.assert_allclose(line.get_ydata(), 1e9 * result.dipoles[k].amplitude)
+    ax, fit = viz.plot_time_courses(result).axes[0], fit_of(result)
+    lines = ax.lines
+    for k, (line, band, shade) in enumerate(zip(lines, ax.collections, ax.patches, strict=True)):
+        ori = result.orientations[k]
+        np.testing.assert_allclose(line.get_ydata(), 1e9 * ori @ result.moments[k], atol=1e-9)
+        std = 1e9 * np.sqrt(ori @ result.moment_cov[3 * k : 3 * k + 3, 3 * k : 3 * k + 3] @ ori)
+        top = band.get_paths()[0].vertices[:, 1].max()
+        assert top - line.get_ydata().max() == pytest.approx(1.96 * std, rel=1e-3)
+        span = 1e3 * result.times[fit.assessment.spans[k]]
+        np.testing.assert_allclose(shade.get_bbox().intervalx, span, atol=1e-9)
     assert [to_hex(line.get_color()) for line in lines] == [dipole_color(0), dipole_color(1)]
     bars = [bar.get_height() for bar in viz.plot_count(result).axes[0].patches]
     np.testing.assert_allclose(bars, result.n_dipoles_probability[: len(bars)])
@@ -117,3 +125,16 @@ def test_report(request, subjects_dir, space, kind, tmp_path):
     assert "<script>alert" not in page + result._repr_html_()
     assert "&lt;script&gt;alert" in page
     assert page.count('<img class="figure-img') == 6
+    assert "".join(report.html).count("<table") == (result.n_dipoles > 0)
+    assert "_mm" not in report.html[0].split("<img")[0]
+
+
+def test_a_report_with_no_anatomy_leaves_it_out(fitted, tmp_path):
+    fit = fit_of(fitted[1])
+    result = SMCResult(fit._replace(layout=fit.layout._replace(subject="patient")))
+    report = mne.Report(subject="patient", subjects_dir=tmp_path)
+    viz.add_to_report(report, result)
+    assert "MNI (mm)" not in report.html[0]
+    assert "95% radius (mm)" in report.html[0]
+    with pytest.raises(FileNotFoundError, match="no subject 'patient'"):
+        viz.add_to_report(report, result, subject="patient")

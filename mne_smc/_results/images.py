@@ -1,0 +1,103 @@
+"""Maps and dipoles as NIfTI images, on the source points' lattice or on the grid of the T1."""
+
+from os import PathLike
+from typing import NamedTuple
+
+import nibabel
+import numpy as np
+from mne.transforms import apply_trans
+from scipy.spatial import KDTree
+
+from .._core.common import Array
+from .._inputs.layout import Layout, as_nifti
+from .._utils.files import check_target, replacing
+from .anatomy import SubjectsDir, find_anatomy
+
+SUFFIXES = (".nii", ".nii.gz")
+#: The radius of a dipole's mark, and the farthest that a source point's value reaches, in mm.
+MARK_RADIUS, LONGEST_REACH = 3.0, 12.0
+
+
+class Grid(NamedTuple):
+    """The arguments of `to_nifti` that choose the voxels."""
+
+    mri_resolution: bool | None
+    subject: str | None
+    subjects_dir: SubjectsDir
+
+
+def _near(t1: nibabel.MGHImage, point: Array, radius: float) -> tuple[tuple[Array, ...], Array]:
+    """Return the voxels within a radius of a point (MRI frame, mm), and their distances."""
+    to_mri = t1.header.get_vox2ras_tkr()
+    centre, reach = apply_trans(np.linalg.inv(to_mri), point), radius / _voxel_sizes(t1)
+    low = np.ceil(centre - reach).astype(int).clip(0)
+    high = np.minimum(np.floor(centre + reach).astype(int) + 1, t1.shape[:3])
+    voxels = np.indices((high - low).clip(0)).reshape(3, -1).T + low
+    distance = np.linalg.norm(apply_trans(to_mri, voxels) - point, axis=1)
+    return tuple(voxels[distance < radius].T), distance[distance < radius]
+
+
+def _voxel_sizes(t1: nibabel.MGHImage) -> Array:
+    return np.array(t1.header.get_zooms()[:3], float)
+
+
+def _draw_map(t1: nibabel.MGHImage, points: Array, values: Array) -> Array:
+    """Let each point's value fall linearly to zero at the distance of its neighbours."""
+    spacing = np.median(KDTree(points).query(points, k=[2])[0])
+    reach = max(min(spacing, LONGEST_REACH), _voxel_sizes(t1).max())
+    volume = np.zeros(t1.shape[:3], np.float32)
+    for point, value in zip(points[values > 0], values[values > 0], strict=True):
+        voxels, distance = _near(t1, point, reach)
+        volume[voxels] = np.maximum(volume[voxels], value * (1 - distance / reach))
+    return volume
+
+
+def _draw_dipoles(t1: nibabel.MGHImage, points: Array, numbered: bool) -> Array:
+    """Mark a ball around each dipole, with its number or by adding one."""
+    volume = np.zeros(t1.shape[:3], np.int32)
+    for k, point in reversed(list(enumerate(points))):
+        voxels, _ = _near(t1, point, max(MARK_RADIUS, _voxel_sizes(t1).max()))
+        volume[voxels] = k + 1 if numbered else volume[voxels] + 1
+    return volume
+
+
+def export_image(
+    layout: Layout,
+    values: Array,
+    dipoles: Array,
+    kind: str,
+    grid: Grid,
+    fname: str | PathLike[str] | None,
+    overwrite: bool,
+    *,
+    numbered: bool,
+) -> nibabel.Nifti1Image:
+    """Make and save the image of `to_nifti`, from a value per point and dipoles (MRI frame, m)."""
+    if kind not in ("map", "dipoles"):
+        raise ValueError(f"kind must be 'map' or 'dipoles', got {kind!r}.")
+    if fname is not None:
+        check_target(fname, SUFFIXES, overwrite)
+    mri_resolution, subject, subjects_dir = grid
+    if mri_resolution is None:
+        mri_resolution = kind == "dipoles" or subject is not None or subjects_dir is not None
+    if mri_resolution:
+        path = find_anatomy(layout, subject, subjects_dir).t1
+        if path is None:
+            raise FileNotFoundError(
+                "An image on the MRI's grid needs the subject's mri/T1.mgz. Pass subject and "
+                "subjects_dir."
+            )
+        t1 = nibabel.load(path)
+        if kind == "map":
+            volume = _draw_map(t1, 1e3 * apply_trans(layout.head_to_mri, layout.positions), values)
+        else:
+            volume = _draw_dipoles(t1, 1e3 * dipoles, numbered)
+        image = as_nifti(volume, t1.affine)
+    elif kind == "map":
+        image = layout.make_image(values)
+    else:
+        raise ValueError("Dipoles lie between the source points. Pass mri_resolution=True.")
+    if fname is not None:
+        with replacing(fname, SUFFIXES, overwrite) as temporary:
+            image.to_filename(temporary)
+    return image

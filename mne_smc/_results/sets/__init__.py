@@ -1,0 +1,1 @@
+"""What many fits show together: their dipoles in one frame, clusters and a density."""

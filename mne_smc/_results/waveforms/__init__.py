@@ -1,0 +1,1 @@
+"""The dipoles' waveforms in other data: a linear filter, applied to any MNE recording."""

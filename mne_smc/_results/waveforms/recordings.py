@@ -1,0 +1,179 @@
+"""Waveforms as an Evoked, Epochs or Raw that keeps all else of the sensors' one."""
+
+from collections.abc import Callable, Iterator
+from functools import wraps
+from inspect import signature
+from typing import Any, TypeAlias
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger
+
+from ..._core.common import Array
+from ..._inputs.channels import index_of
+from ..record import Fit
+from .weights import make_filter
+
+Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+
+#: So many values of a recording are in memory at once.
+CHUNK_SIZE = 2**21
+LARGEST_DECIMATION = 64
+
+
+def _picking_all(base: type, name: str) -> Any:
+    """Wrap a method of MNE's that by default picks only sensors, and so would find no channel."""
+    method = getattr(base, name)
+
+    @wraps(method)
+    def wrapped(*args: Any, **kwargs: Any) -> Any:
+        call = signature(method).bind(*args, **kwargs)
+        if call.arguments.get("picks") is None:
+            call.arguments["picks"] = "all"
+        return method(*call.args, **call.kwargs)
+
+    return wrapped
+
+
+# MNE's spectra know a class by its direct bases, and an Evoked only by its very class.
+class EpochsWaveforms(mne.EpochsArray, mne.BaseEpochs):
+    """Epochs whose channels are dipoles."""
+
+    average = _picking_all(mne.EpochsArray, "average")
+    compute_psd = _picking_all(mne.EpochsArray, "compute_psd")
+    compute_tfr = _picking_all(mne.EpochsArray, "compute_tfr")
+    filter = _picking_all(mne.EpochsArray, "filter")
+    plot = _picking_all(mne.EpochsArray, "plot")
+    standard_error = _picking_all(mne.EpochsArray, "standard_error")
+
+
+class RawWaveforms(mne.io.RawArray, mne.io.BaseRaw):
+    """A Raw whose channels are dipoles."""
+
+    compute_psd = _picking_all(mne.io.RawArray, "compute_psd")
+    compute_tfr = _picking_all(mne.io.RawArray, "compute_tfr")
+    filter = _picking_all(mne.io.RawArray, "filter")
+
+
+def _make_info(like: mne.Info, n_dipoles: int) -> mne.Info:
+    # MNE's type "dipole" is refused by plot_compare_evokeds; an ICA's sources are "misc" too.
+    blank = mne.create_info([f"Dipole {k + 1}" for k in range(n_dipoles)], like["sfreq"], "misc")
+    band = {key: like[key] for key in ("highpass", "lowpass", "line_freq")}
+    info = mne.Info.from_json_dict(blank.to_json_dict() | band)
+    info.set_meas_date(like["meas_date"])
+    for channel in info["chs"]:
+        channel["unit"] = FIFF.FIFF_UNIT_AM
+    return info
+
+
+def _with_times(out: Any, like: mne.Evoked | mne.BaseEpochs) -> Any:
+    if abs(out.times[0] - like.times[0]) > 1e-12:  # MNE rounds the start to a whole sample.
+        out.shift_time(like.times[0], relative=False)
+    out.baseline = like.baseline
+    return out
+
+
+def _for_all_channels(annotations: mne.Annotations) -> mne.Annotations:
+    """Copy annotations without the names of sensors, as every waveform draws on every sensor."""
+    annotations = annotations.copy()
+    annotations.ch_names.fill(())
+    return annotations
+
+
+def _candidate_rates(epochs: mne.BaseEpochs, notes: list[list[tuple]]) -> Iterator[float]:
+    """Yield the rates that events may count in: the recording's, before any decimation."""
+    sfreq, onsets = epochs.info["sfreq"], np.sort(epochs.annotations.onset)
+    pairs = [
+        (sample, own[0][0]) for sample, own in zip(epochs.events[:, 0], notes, strict=True) if own
+    ]
+    yield from sfreq * np.arange(1, LARGEST_DECIMATION + 1)
+    if (
+        pairs and pairs[-1][0]
+    ):  # The epochs were resampled. Any annotation may be the one that the last has.
+        samples, delays = np.transpose(pairs)
+        for rate in samples[-1] / (onsets[onsets > delays[-1]] - delays[-1]):
+            expected = samples / rate + delays
+            nearest = np.searchsorted(onsets, expected - 1e-6).clip(max=len(onsets) - 1)
+            if np.abs(onsets[nearest] - expected).max() < 1e-6:
+                yield round(rate, 6)
+
+
+def _annotate(build: Callable[[float], Any], like: mne.BaseEpochs) -> Any:
+    """Build epochs with the annotations of `like`, whose events' rate MNE keeps private."""
+
+    def rounded(notes: list[list[tuple]]) -> list:
+        return [[(round(onset, 6), text) for onset, _, text in own] for own in notes]
+
+    if like.annotations is None:
+        return build(like.info["sfreq"])
+    notes, annotations = like.get_annotations_per_epoch(), _for_all_channels(like.annotations)
+    for rate in _candidate_rates(like, notes):
+        out = build(rate).set_annotations(annotations)
+        if rounded(out.get_annotations_per_epoch()) == rounded(notes):
+            return out
+    logger.info("The annotations do not match the resampled epochs' events, and are left out.")
+    return build(like.info["sfreq"])
+
+
+def _filter_epochs(epochs: mne.BaseEpochs, weights: Array, picks: Array, info: mne.Info) -> Any:
+    if not epochs.preload:
+        epochs = epochs.copy().drop_bad()
+    if not len(epochs):
+        raise ValueError("No epoch is left. Check epochs.drop_log.")
+    step = max(CHUNK_SIZE // (len(picks) * len(epochs.times)), 1)
+    chunks = (slice(start, start + step) for start in range(0, len(epochs), step))
+    data = np.concatenate([weights @ epochs.get_data(picks, chunk) for chunk in chunks])
+
+    def build(events_sfreq: float) -> mne.BaseEpochs:
+        out = EpochsWaveforms(
+            data,
+            info,
+            epochs.events.copy(),
+            epochs.tmin,
+            dict(epochs.event_id),
+            on_missing="ignore",
+            metadata=None if epochs.metadata is None else epochs.metadata.copy(),
+            selection=epochs.selection.copy(),
+            drop_log=epochs.drop_log,
+            raw_sfreq=events_sfreq,
+        )
+        return _with_times(out, epochs)
+
+    return _annotate(build, epochs)
+
+
+def _filter_raw(raw: mne.io.BaseRaw, weights: Array, picks: Array, info: mne.Info) -> Any:
+    step = max(CHUNK_SIZE // len(picks), 1)
+    starts = range(0, raw.n_times, step)
+    data = np.hstack([weights @ raw.get_data(picks, start, start + step) for start in starts])
+    out = RawWaveforms(data, info, raw.first_samp)
+    annotations = _for_all_channels(raw.annotations)
+    if annotations.orig_time is None:  # Then MNE adds the first sample's time once more.
+        annotations.onset -= raw.first_time
+    return out.set_annotations(annotations)
+
+
+def make_waveforms(fit: Fit, inst: Recording) -> Recording:
+    """Return the waveforms of `SMCResult.get_waveforms`."""
+    if not isinstance(inst, mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw):
+        raise TypeError(f"inst must be an Evoked, Epochs or Raw, got {type(inst).__name__}.")
+    if isinstance(inst, mne.Evoked) and inst.kind != "average":
+        raise ValueError(
+            "A standard error has no sign, and so no waveforms. Get those of the epochs, and take "
+            "their standard_error()."
+        )
+    names, weights, cross_talk = make_filter(fit, inst.info)
+    logger.info(
+        "Waveforms from %d of the %d fitted channels. Cross-talk is at most %.0f%% of a moment "
+        "across a dipole's orientation.",
+        len(names),
+        len(fit.info.ch_names),
+        100 * (cross_talk - np.eye(len(weights))).max(),
+    )
+    picks, info = index_of(names, inst.ch_names), _make_info(inst.info, len(weights))
+    if isinstance(inst, mne.Evoked):
+        out = mne.EvokedArray(weights @ inst.data[picks], info, inst.tmin, inst.comment, inst.nave)
+        return _with_times(out, inst)
+    convert = _filter_epochs if isinstance(inst, mne.BaseEpochs) else _filter_raw
+    return convert(inst, weights, picks, info)
