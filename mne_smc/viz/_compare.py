@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 from .._core.common import Array
 from .._inputs.channels import check_type
 from .._inputs.layout import is_fixed
-from .._results.anatomy import HEMIS, SubjectsDir
+from .._results.anatomy import HEMIS, SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
 from . import _surface as surface
@@ -24,9 +25,17 @@ from ._cortex import (
     find_cortex,
     panel_name,
     posterior_overlay,
+    project,
 )
 from ._style import HEAT, add_dipole_legend, finish, make_axes
-from ._volume import PROJECTIONS, draw_dipoles, draw_outline
+from ._volume import PROJECTIONS, draw_dipoles, draw_glass_brain, draw_outline, row_of
+
+
+def _native(noise_cov: mne.Covariance) -> mne.Covariance:
+    """Return a copy in this machine's byte order: a diagonal one is read in the file's."""
+    copy = noise_cov.copy()
+    copy["data"] = np.array(copy["data"], float)
+    return copy
 
 
 def _distributed_maps(
@@ -40,7 +49,9 @@ def _distributed_maps(
         fixed = {"fixed": True, "depth": None} if is_fixed(forward) else {}
         forward = mne.pick_channels_forward(forward, window.ch_names, ordered=False)
         rank = fit.record.options["rank"]
-        inverse = make_inverse_operator(window.info, forward, noise_cov, rank=rank, **fixed)
+        inverse = make_inverse_operator(
+            window.info, forward, _native(noise_cov), rank=rank, **fixed
+        )
         maps = {
             name: np.abs(apply_inverse(window, inverse, method=name).data)
             for name in ("dSPM", "sLORETA")
@@ -83,16 +94,17 @@ def _on_cortex(
     fit: Fit, maps: dict[str, Array], folder: Path, backend: Backend
 ) -> tuple[Figure, Any]:
     layout, cortex = fit.layout, surface.read_cortex(folder)
-    vertices = layout.split(layout.vertices)
-    overlays = {LABEL: posterior_overlay(fit, cortex)}
+    sides, vertices = project(layout, folder, cortex)
+    sides[~layout.on_cortex] = -1
+    overlays = {LABEL: posterior_overlay(fit, folder, cortex)}
     spots = [marker[:2] for marker in overlays[LABEL].markers]
     for name, values in maps.items():
         halves = [
-            surface.interpolate(cortex[s], vertices[s], layout.split(values)[s]) for s in (0, 1)
+            surface.interpolate(cortex[s], vertices[sides == s], values[sides == s]) for s in (0, 1)
         ]
         overlays[name] = surface.Overlay(halves, _limits(values), [])
         peak = (values * layout.on_cortex).argmax()
-        spots.append((int(layout.parts[peak]), int(layout.vertices[peak])))
+        spots.append((int(sides[peak]), int(vertices[peak])))
     panels, with_brain = surface.best_panels(cortex, spots), surface.use_brain(backend)
     figure, axes = make_axes(len(panels), 3, (10.5, 1.6 + 2.45 * len(panels)))
     for column, (label, overlay) in zip(axes.T, overlays.items(), strict=True):
@@ -109,6 +121,15 @@ def _on_cortex(
             transform=ax.transAxes,
         )
     return figure, axes[0]
+
+
+def _in_glass_brain(fit: Fit, maps: dict[str, Array], to_mni: Array, titles: list[str]) -> Figure:
+    figure = plt.figure(figsize=(9, 9))
+    shown = [(values * (values >= _limits(values)[0]), _limits(values)) for values in maps.values()]
+    for row, (content, title) in enumerate(zip([None, *shown], titles, strict=True)):
+        display = draw_glass_brain(row_of(figure, row, len(titles)), fit, to_mni, content)
+        display.title(title, size=11, color="black", bgcolor="white")
+    return figure
 
 
 def _in_outline(fit: Fit, maps: dict[str, Array]) -> tuple[Figure, Any]:
@@ -143,7 +164,8 @@ def plot_comparison(
     """Put the posterior beside dSPM and sLORETA, computed by MNE from the same inputs.
 
     These use MNE's defaults and show each point's largest value in the window, above half of the
-    peak. All are drawn on the inflated cortex if there is one, and else in outline.
+    peak. A fit on a cortex is drawn on the inflated surface, any other in a glass brain if
+    its MNI coordinates are known, and else in outline.
 
     Parameters
     ----------
@@ -157,7 +179,7 @@ def plot_comparison(
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure, with a column per method.
+        The figure.
     peaks : pandas.DataFrame
         A row for each dipole (its value is its point's probability) and for each map's peak,
         with the distance to the nearest dipole.
@@ -178,15 +200,19 @@ def plot_comparison(
         raise ValueError(
             "evoked does not cover the window of the fit. Pass the one that was fitted."
         )
-    folder = find_cortex(fit, subject, subjects_dir)
+    to_mni = find_anatomy(fit.layout, subject, subjects_dir).to_mni
+    folder = find_cortex(fit, subject, subjects_dir) if fit.layout.on_cortex.any() else None
     maps, times = _distributed_maps(fit, evoked, forward, noise_cov)
-    figure, top = _on_cortex(fit, maps, folder, backend) if folder else _in_outline(fit, maps)
     first, last = 1e3 * fit.record.times[[0, -1]]
     titles = [
         f"SMC, {first:.0f} to {last:.0f} ms",
         *(f"{name}, peak in the window" for name in maps),
     ]
-    for ax, title in zip(top, titles, strict=True):
-        ax.set_title(title)
-    add_dipole_legend(figure, fit.n_dipoles)
+    if folder is None and to_mni is not None:
+        figure = _in_glass_brain(fit, maps, to_mni, titles)
+    else:
+        figure, top = _on_cortex(fit, maps, folder, backend) if folder else _in_outline(fit, maps)
+        for ax, title in zip(top, titles, strict=True):
+            ax.set_title(title)
+        add_dipole_legend(figure, fit.n_dipoles)
     return finish(figure, show), _peak_table(fit, maps, times)

@@ -3,13 +3,19 @@
 from pathlib import Path
 from typing import Any, Literal
 
+import nibabel
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from mne.transforms import apply_trans
+from scipy.spatial import KDTree
 
-from .._results.anatomy import SubjectsDir, find_subject
+from .._core.common import Array
+from .._inputs.layout import Layout
+from .._results.anatomy import HEMIS, SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
+from .._template.subject import TEMPLATES
 from . import _surface as surface
 from ._style import HEAT, add_dipole_legend, dipole_color, finish, make_axes
 
@@ -17,34 +23,57 @@ Backend = Literal["auto", "pyvista", "matplotlib"]
 
 #: The standard deviation (mm, on the inflated surface) of the bell drawn around each point.
 SMOOTHING = 6.0
+#: A point of a volume is drawn at the nearest vertex, if that is no further than this (mm).
+REACH = 10.0
 LABEL = "Dipoles expected nearby"
 
 
 def find_cortex(fit: Fit, subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
-    """Return the subject's folder, if the result is on a cortex whose surfaces are there."""
-    folder = find_subject(fit.layout, subject, subjects_dir)
-    usable = folder and fit.layout.on_cortex.any() and (folder / "surf/lh.inflated").exists()
-    return folder if usable else None
+    """Return a subject's folder, if it has the surfaces on which to draw a result."""
+    folder = find_anatomy(fit.layout, subject, subjects_dir).cortex
+    if folder and (fit.layout.on_cortex.any() or (folder / "surf/lh.white").exists()):
+        return folder
+    return None
+
+
+def project(layout: Layout, folder: Path, cortex: list[surface.Hemisphere]) -> tuple[Array, Array]:
+    """Return each point's hemisphere and vertex; the hemisphere is -1 far from the cortex."""
+    sides, vertices = np.where(layout.on_cortex, layout.parts, -1), layout.vertices.copy()
+    lacking = layout.on_cortex & (
+        vertices >= np.array([len(half.points) for half in cortex])[sides]
+    )
+    if lacking.any() and folder.name not in TEMPLATES:
+        raise ValueError("The source space has vertices that the surfaces lack. Check subject.")
+    loose = lacking | ~layout.on_cortex
+    points = 1e3 * apply_trans(layout.head_to_mri, layout.positions)
+    own, best = sides.copy(), np.where(loose, REACH, 0.0)
+    sides[loose] = -1
+    for side, hemi in enumerate(HEMIS):
+        for path in (folder / "surf" / f"{hemi}.{name}" for name in ("white", "pial")):
+            if loose.any() and path.exists():
+                gaps, nearest = KDTree(nibabel.freesurfer.read_geometry(path)[0]).query(points)
+                nearer = (gaps < best) & np.isin(own, (-1, side))
+                sides[nearer], vertices[nearer], best[nearer] = side, nearest[nearer], gaps[nearer]
+    return sides, vertices
 
 
 def posterior_overlay(
-    fit: Fit, cortex: list[surface.Hemisphere], smoothing: float = SMOOTHING
+    fit: Fit, folder: Path, cortex: list[surface.Hemisphere], smoothing: float = SMOOTHING
 ) -> surface.Overlay:
     """Smooth the posterior map, with limits at which even the vaguest dipole shows."""
-    layout = fit.layout
-    vertices = layout.split(layout.vertices)
-    if any(vertices[side].max(initial=0) >= len(cortex[side].points) for side in (0, 1)):
-        raise ValueError("The source space has vertices that the surfaces lack. Check subject.")
+    sides, vertices = project(fit.layout, folder, cortex)
     values, peaks = [np.zeros(len(half.points)) for half in cortex], []
     for row in fit.found.location_probability:
-        masses = layout.split(row)
-        maps = [surface.spread(cortex[s], vertices[s], masses[s], smoothing) for s in (0, 1)]
+        maps = [
+            surface.spread(cortex[side], vertices[sides == side], row[sides == side], smoothing)
+            for side in (0, 1)
+        ]
         values = [total + part for total, part in zip(values, maps, strict=True)]
         peaks.append(max(part.max() for part in maps))
     markers = [
-        (int(layout.parts[point]), int(layout.vertices[point]), dipole_color(k))
+        (int(sides[point]), int(vertices[point]), dipole_color(k))
         for k, point in enumerate(fit.found.sources)
-        if layout.on_cortex[point]
+        if sides[point] >= 0
     ]
     peaks = [peak for peak in peaks if peak > 0.01] or [1.0]
     return surface.Overlay(values, (0.08 * min(peaks), min(max(peaks), 2 * min(peaks))), markers)
@@ -89,12 +118,14 @@ def plot_cortex(
 ) -> Any:
     """Plot the posterior map and the dipoles on the inflated cortex.
 
-    Only the hemispheres and the views that hold a dipole are shown.
+    Only the hemispheres and the views that hold a dipole are shown. The points of a volume are
+    drawn at the nearest vertex, and left out if that is over 10 mm away: see :func:`plot_mri` for
+    deep dipoles. A fit on the template (fsaverage) needs no FreeSurfer folder.
 
     Parameters
     ----------
     result : SMCResult
-        A fit on a surface or mixed source space.
+        The fit, on any kind of source space.
     subject, subjects_dir
         As in :meth:`mne_smc.SMCResult.to_data_frame`.
     smoothing : float
@@ -112,18 +143,16 @@ def plot_cortex(
         A Brain if pyvista draws and ``interactive`` is True.
     """
     fit = fit_of(result)
-    if not fit.layout.on_cortex.any():
-        raise ValueError("This result is not on a cortex. Use plot_locations or plot_mri.")
     if not smoothing > 0:
         raise ValueError(f"smoothing must be a positive width in mm, got {smoothing!r}.")
     folder = find_cortex(fit, subject, subjects_dir)
     if folder is None:
         raise FileNotFoundError(
-            "This picture needs the subject's surf/?h.inflated. Pass subjects_dir, or use "
-            "plot_locations, which needs no MRI."
+            "This picture needs the subject's surf/?h.inflated and ?h.white. Pass subjects_dir, "
+            "or use plot_locations, which needs no MRI."
         )
     cortex, with_brain = surface.read_cortex(folder), surface.use_brain(backend)
-    overlay = posterior_overlay(fit, cortex, smoothing)
+    overlay = posterior_overlay(fit, folder, cortex, smoothing)
     panels = surface.best_panels(cortex, [marker[:2] for marker in overlay.markers])
     if with_brain and interactive:
         return surface.make_brain(folder, overlay, panels, colorbar=True, show=show)
@@ -133,4 +162,6 @@ def plot_cortex(
         ax.set_title(panel_name(panel))
     add_colorbar(axes, overlay.limits, LABEL)
     add_dipole_legend(figure, fit.n_dipoles)
+    if n_deep := fit.n_dipoles - len(overlay.markers):
+        figure.suptitle(f"Too deep to show: {n_deep} of {fit.n_dipoles} dipoles", fontsize="medium")
     return finish(figure, show)
