@@ -1,12 +1,14 @@
-"""Example data: a simulation that needs no download, and two public recordings."""
+"""Example data: a simulation that needs no download, and four public recordings."""
 
 from ._fetch import fetch
-from ._recordings import load_audiovisual, load_somatosensory
+from ._recordings import load_audiovisual, load_erp_core, load_median_nerve, load_somatosensory
 from ._template import make_template_forward, make_template_subject, simulate_evoked
 
 __all__ = [
     "fetch",
     "load_audiovisual",
+    "load_erp_core",
+    "load_median_nerve",
     "load_somatosensory",
     "make_template_forward",
     "make_template_subject",

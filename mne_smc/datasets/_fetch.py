@@ -1,13 +1,15 @@
-"""Get the public recordings from pinned commits of MNE's repositories."""
+"""Get the public recordings from pinned commits of their repositories."""
 
 import os
 from pathlib import Path
 
 import pooch
 
-_HOST = "https://raw.githubusercontent.com/mne-tools"
-_CODE = "mne-python/8aa8dec45a522363be02cba78d0856442b208067"
-_TESTING = "mne-testing-data/e31ecb0ab137b3d89c938d0985d42f1d2ffb2bad"
+_HOST = "https://raw.githubusercontent.com"
+_CODE = "mne-tools/mne-python/8aa8dec45a522363be02cba78d0856442b208067"
+_TESTING = "mne-tools/mne-testing-data/e31ecb0ab137b3d89c938d0985d42f1d2ffb2bad"
+_MISC = "mne-tools/mne-misc-data/d8ceb830cf0b05191dbde118e05f39a410567a8b"
+_SPHARAPY = "ElsevierSoftwareX/SOFTX_2019_164/0c483813465348969bc4cd8944fce81dbedad869"
 _CTF = "somMDYO-18av.ds"
 
 #: For each recording and each of its files: the upstream folder and the SHA-256.
@@ -43,19 +45,35 @@ _FILES = {
             "somMDYO-18av.res4": "a123846e2ac5dd3ba5ca801128d29e629f8767d56e756b1713c327e28c3f45d5",
         }.items()
     },
+    "median_nerve": {
+        f"eeg/eeg_256_channels_{name}.csv": (f"{_SPHARAPY}/spharapy/datasets/data", digest)
+        for name, digest in {
+            "sep_data": "e5e135318b859d0ea93a88b7acbc5d87c2b59519f37e7b049ed76784d2aadea1",
+            "vert": "73dc70d7552095070d39b7b81cc074e9f59dbf550ef9c41697c0db52e24329de",
+        }.items()
+    },
+    "erp_core": {
+        f"eeg/sub-0{subject}_ses-P3_task-P3_ave.fif": (f"{_MISC}/ERP_CORE/P3", digest)
+        for subject, digest in {
+            15: "636832f1c1de3ecc3f5cd1793804ff321a81be66537e0ed41da2502898157625",
+            16: "f89db0b2e3ac9d4ee5d073dbfcd859c2c2e72ef3688a37041974fcbb43ebdcc9",
+            17: "1adaf2afecff4b6fb7eb8f81608f60578501645ec1a69eff418b4021778527ba",
+        }.items()
+    },
 }
 
 
 def fetch(name: str, path: str | os.PathLike[str] | None = None) -> Path:
-    """Return the folder that holds a recording, after downloading it (3 MB) if need be.
+    """Return the folder that holds a recording, after downloading it (3 MB at most) if need be.
 
     If the environment variable ``MNE_SMC_DATA`` names a folder, that is used as it is: nothing
     is downloaded and no hash is checked. Downloads are checked against their SHA-256.
 
     Parameters
     ----------
-    name : "audiovisual" | "somatosensory"
-        The recording, which goes to ``sample/`` or to ``somMDYO-18av.ds/`` in the folder.
+    name : "audiovisual" | "somatosensory" | "median_nerve" | "erp_core"
+        The recording. The first two go to ``sample/`` and ``somMDYO-18av.ds/`` in the folder, and
+        the others to ``eeg/``. Their loaders say whom to credit.
     path : path-like | None
         The folder to download to, whatever ``MNE_SMC_DATA`` says; by default the user's cache.
 

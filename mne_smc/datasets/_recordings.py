@@ -1,12 +1,15 @@
 """The public recordings, ready to fit."""
 
 import mne
+import numpy as np
 from mne.utils import verbose
 
 from ._fetch import fetch
 from ._template import SubjectsDir, template_source_space
 
 Inputs = tuple[mne.Evoked, mne.Forward, mne.Covariance]
+
+_ERP_CORE_CONDITIONS = ("target", "non-target", "difference")
 
 
 @verbose
@@ -86,3 +89,63 @@ def load_somatosensory(
         trans, src = "fsaverage", template_source_space(subjects_dir, "ico4")
     sphere = mne.make_sphere_model((0, 0, 0.05), None)
     return evoked, mne.make_forward_solution(evoked.info, trans, src, sphere), noise_cov
+
+
+@verbose
+def load_median_nerve(*, verbose: bool | str | int | None = None) -> mne.Evoked:
+    """Load the EEG response to stimulation of the right median nerve, on 256 electrodes.
+
+    It is by Uwe Graichen, and is shared with SpharaPy under the BSD 3-clause licence.
+
+    Parameters
+    ----------
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    evoked : mne.Evoked
+        The average, with digitised electrodes for :func:`mne_smc.make_standard_forward`.
+    """
+    folder = fetch("median_nerve") / "eeg"
+    microvolts = np.loadtxt(folder / "eeg_256_channels_sep_data.csv", delimiter=",")
+    front, left, up = 1e-3 * np.loadtxt(folder / "eeg_256_channels_vert.csv", delimiter=",").T
+    positions = {f"E{k + 1}": position for k, position in enumerate(np.c_[-left, front, up])}
+    info = mne.create_info(list(positions), 2048.0, "eeg")
+    info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
+    evoked = mne.EvokedArray(1e-6 * microvolts, info, -0.05, "Right median nerve", nave=6000)
+    # The baseline stops short of the stimulus, whose artefact the filters have spread.
+    return evoked.set_eeg_reference(projection=True).apply_proj().apply_baseline((None, -0.005))
+
+
+@verbose
+def load_erp_core(
+    condition: str = "non-target", *, subject: int = 15, verbose: bool | str | int | None = None
+) -> mne.Evoked:
+    """Load an average of ERP CORE's visual oddball task, on 30 electrodes.
+
+    ERP CORE is by Emily Kappenman, Jaclyn Farrens, Wendy Zhang, Andrew Stewart and Steven Luck, and
+    has terms of its own. These averages are shared by the MNE developers, in mne-misc-data.
+
+    Parameters
+    ----------
+    condition : "target" | "non-target" | "difference"
+        The rare letters, the frequent ones, or the first average less the second.
+    subject : 15 | 16 | 17
+        The participant.
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    evoked : mne.Evoked
+        The average, with a standard montage for :func:`mne_smc.make_standard_forward`.
+    """
+    if condition not in _ERP_CORE_CONDITIONS:
+        raise ValueError(f"condition must be one of {_ERP_CORE_CONDITIONS}, got {condition!r}.")
+    if subject not in (15, 16, 17):
+        raise ValueError(f"subject must be 15, 16 or 17, got {subject!r}.")
+    file = fetch("erp_core") / f"eeg/sub-0{subject}_ses-P3_task-P3_ave.fif"
+    evoked = mne.read_evokeds(file, _ERP_CORE_CONDITIONS.index(condition))
+    evoked.comment = condition
+    return evoked

@@ -10,6 +10,7 @@ import numpy as np
 import pooch
 from mne.utils import verbose
 from scipy.signal import lfilter
+from scipy.spatial import KDTree
 
 from .._core.common import Array, Seed, make_rng
 from .._template.subject import CORTEX, write_surfaces
@@ -99,6 +100,19 @@ def make_template_forward(
     return info, mne.make_forward_solution(info, "fsaverage", src, sphere)
 
 
+def _between_points(forward: mne.Forward, targets: Array) -> Array:
+    """Return, for each target, the middle of the three source points that are nearest to it."""
+    _, nearest = KDTree(forward["source_rr"]).query(targets, 3)
+    return forward["source_rr"][nearest].mean(axis=1)
+
+
+def _fields(info: mne.Info, positions: Array) -> Array:
+    """Return the gain at some positions of the head frame, shape (n_positions, n_channels, 3)."""
+    src = mne.setup_volume_source_space(pos={"rr": positions, "nn": np.ones_like(positions)})
+    forward = mne.make_forward_solution(info, None, src, mne.make_sphere_model(HEAD_CENTRE, None))
+    return forward["sol"]["data"].reshape(info["nchan"], -1, 3).transpose(1, 0, 2)
+
+
 def _noise(info: mne.Info, gain: Array, n_times: int, rng: np.random.Generator) -> Array:
     """Return a trial's noise: sensor noise and that of many small sources, low-passed at 40 Hz."""
     sensors = np.sqrt(mne.make_ad_hoc_cov(info, {"grad": 2e-12, "mag": 6e-14}).data)
@@ -121,6 +135,7 @@ def simulate_evoked(
     """Simulate three dipoles on the template head, in noise that is correlated in space and time.
 
     Two are nearly synchronous, in the auditory cortices, and one follows in the left hand area.
+    As in a real head, they lie between the points of the source space.
 
     Parameters
     ----------
@@ -144,13 +159,14 @@ def simulate_evoked(
     info, forward = make_template_forward(subjects_dir, spacing=spacing)
     gain, times = forward["sol"]["data"].astype(float), np.arange(-50, 126) / SFREQ
     data, truth = np.zeros((len(gain), len(times))), []
-    for target, peak, size in SOURCES:
-        point = np.linalg.norm(forward["source_rr"] - target, axis=1).argmin()
-        position = forward["source_rr"][point]
+    positions = _between_points(forward, np.array([target for target, *_ in SOURCES]))
+    for position, fields, (_, peak, size) in zip(
+        positions, _fields(info, positions), SOURCES, strict=True
+    ):
         ori = np.cross(position - HEAD_CENTRE, (0, 1, 0.3))  # Tangential, or MEG would miss it.
         ori /= np.linalg.norm(ori)
         course = size * np.exp(-0.5 * ((times - peak) / 0.015) ** 2)
-        data += np.outer(gain[:, 3 * point : 3 * point + 3] @ ori, course)
+        data += np.outer(fields @ ori, course)
         repeated = np.tile(position, (len(times), 1)), course, np.tile(ori, (len(times), 1))
         truth.append(mne.Dipole(times, *repeated, np.full(len(times), np.nan)))
     background = gain[:, generator.integers(gain.shape[1], size=300)]

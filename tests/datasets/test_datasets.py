@@ -1,13 +1,14 @@
-"""Downloads, against a server on loopback."""
+"""Downloads, against a server on loopback, and the loaders."""
 
 import hashlib
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
+import numpy as np
 import pytest
 
-from mne_smc.datasets import _fetch, fetch
+from mne_smc.datasets import _fetch, fetch, load_erp_core, load_median_nerve
 
 
 @pytest.fixture
@@ -49,3 +50,24 @@ def test_a_local_folder_is_used_as_it_is(upstream, tmp_path, monkeypatch):
     (tmp_path / "sample").mkdir()
     (tmp_path / "sample/a.fif").write_bytes(b"another copy")
     assert (fetch("audiovisual") / "sample/a.fif").read_bytes() == b"another copy"
+
+
+@pytest.mark.parametrize("name", ["median_nerve", "erp_core"])
+def test_the_pinned_hashes_are_those_of_the_eeg_files(recordings, name):
+    for file, (_, digest) in _fetch._FILES[name].items():
+        assert hashlib.sha256((fetch(name) / file).read_bytes()).hexdigest() == digest
+
+
+def test_the_n20_is_negative_behind_the_left_hand_area(recordings):
+    evoked = load_median_nerve()
+    name, _, volts = evoked.get_peak(tmin=0.018, tmax=0.022, mode="neg", return_amplitude=True)
+    x, y, z = evoked.info["chs"][evoked.ch_names.index(name)]["loc"][:3]
+    assert x < -0.02 < 0 > y
+    assert z > 0.05
+    assert -5e-6 < volts < -0.5e-6
+
+
+def test_erp_core_conditions(recordings):
+    target, other, difference = map(load_erp_core, ("target", "non-target", "difference"))
+    assert (target.nave, other.nave) == (40, 160)
+    np.testing.assert_allclose(target.data - other.data, difference.data, atol=1e-11)
