@@ -9,7 +9,7 @@ import pytest
 from simulation import simulate
 
 from mne_smc import read_smc
-from mne_smc._cli import main
+from mne_smc._cli import commands, main
 
 FILES = ["a-ave.fif", "a-fwd.fif", "a-cov.fif"]
 
@@ -35,7 +35,7 @@ def test_fit(folder, capsys):
     assert "sLORETA" in (folder / "a-smc.html").read_text(encoding="utf-8")
     assert main(arguments) == 1
     assert "--overwrite" in capsys.readouterr().err
-    assert main(["fit", *FILES[:2], "--condition", "0", "--no-report", "--overwrite"]) == 0
+    assert main(["fit", FILES[0], "--condition", "0", FILES[1], "--no-report", "--overwrite"]) == 0
     assert "No dipole" in capsys.readouterr().out
 
 
@@ -59,6 +59,10 @@ def test_offsets_earn_a_warning(folder, capsys):
         ([*FILES, "--tmin", "soon"], "invalid float"),
         (["b-ave.fif", *FILES[1:]], "no file b-ave.fif"),
         (FILES[::-1], "The order is"),
+        ([*FILES, "--each"], "--each needs epochs"),
+        ([*FILES, "--montage", "biosemi64"], "are for the template"),
+        ([FILES[0], "--condition", "1"], "digitised fiducials"),
+        ([*FILES, "--condition", "1", "--subject", "someone"], "that of 'fsaverage5'"),
         ([FILES[0], FILES[2], FILES[1], "--condition", "1"], "The order is"),
     ],
 )
@@ -69,6 +73,22 @@ def test_a_mistake_takes_one_line(folder, capsys, arguments, message):
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(folder.glob("*.h5"))
+
+
+def test_new_options_go_to_the_fit_and_memory_takes_one_line(folder, capsys, monkeypatch):
+    def fit(*inputs, **options):
+        calls.append(options)
+        raise MemoryError("Unable to allocate 9 TiB")
+
+    calls, arguments = [], ["fit", *FILES, "--condition", "1"]
+    monkeypatch.setattr(commands, "apply_smc", fit)
+    assert main(arguments) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "not enough memory" in line
+    main([*arguments, "--noise-window", "-0.05", "-0.01", "--coreg-std", "0.004", "--symmetric"])
+    added = {"noise_window": (-0.05, -0.01), "coreg_std": 0.004, "symmetric": True}
+    assert calls[1] == calls[0] | added
+    assert not added.keys() & calls[0].keys()
 
 
 def test_demo_with_no_display(tmp_path):

@@ -1,0 +1,90 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__
+
+#: The flags that go to the fit under their own names, if they were given.
+FIT_OPTIONS = (
+    *("tmin", "tmax", "noise_window", "moment_std", "noise_model", "coreg_std", "symmetric"),
+    *("loose", "n_dipoles", "max_dipoles", "n_particles", "n_jobs"),
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _auto_or_number(text: str) -> str | float:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number") from None
+
+
+def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("data", type=Path, help="an -ave.fif, an -epo.fif or an epoched EEGLAB .set")
+    fit.add_argument("forward", type=Path, nargs="?", help="a -fwd.fif (default: the template)")
+    fit.add_argument("cov", type=Path, nargs="?", help="a -cov.fif (default: from the baseline)")
+    fit.add_argument("--condition", help="its name, or its index from 0")
+    fit.add_argument("--tmin", type=float, help="the window's start in seconds (default: 0)")
+    fit.add_argument("--tmax", type=float, help="its end in seconds (default: the last sample)")
+    fit.add_argument("--baseline", action="store_true", help="subtract the mean before 0 s")
+    fit.add_argument("--each", action="store_true", help="fit each epoch, and find the clusters")
+    fit.add_argument("--out", type=Path, help="the result's file (default: NAME-smc.h5, here)")
+    fit.add_argument("--no-report", action="store_true", help="write no .html beside the result")
+    fit.add_argument("--subjects-dir", type=Path, help="for MNI positions, labels and pictures")
+    fit.add_argument("--subject", help="the FreeSurfer subject (default: the source space's)")
+
+    template = fit.add_argument_group("the template head, used if there is no -fwd.fif")
+    template.add_argument("--montage", help="an electrode file, or the name of one of MNE's caps")
+    template.add_argument("--spacing", type=float, metavar="MM", help="of the grid (default: 6)")
+
+    model = fit.add_argument_group("options of apply_smc", argument_default=argparse.SUPPRESS)
+    noise = "the start and the end, in seconds, of a stretch with no response"
+    model.add_argument("--noise-window", type=float, nargs=2, metavar=("A", "B"), help=noise)
+    model.add_argument("--symmetric", action="store_true", help="allow mirrored pairs of dipoles")
+    error = "the head model's position error"
+    model.add_argument("--coreg-std", type=_auto_or_number, metavar="{auto,M}", help=error)
+    model.add_argument("--moment-std", type=_auto_or_number, metavar="{auto,A_M}")
+    model.add_argument("--noise-model", choices=["auto", "fixed"])
+    model.add_argument("--loose", type=float, metavar="X")
+    for name in ("--n-dipoles", "--max-dipoles", "--n-particles", "--n-jobs"):
+        model.add_argument(name, type=int, metavar="N")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    parser = _Parser(prog="mne-smc", description="Bayesian multi-dipole fitting for MEG and EEG.")
+    parser.add_argument("--version", action="version", version=f"mne-smc {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit}", dest="command")
+    demo = commands.add_parser("demo", help="fit a simulated recording; needs no download")
+    demo.add_argument("--out", type=Path, metavar="DIR", help="write the result and a report here")
+    fit = commands.add_parser("fit", help="fit a recording, and write the result and a report")
+    _add_fit_arguments(fit)
+    for command in (demo, fit):
+        command.add_argument("--seed", type=int, default=0, help="the sampler's seed (default: 0)")
+        command.add_argument("--overwrite", action="store_true", help="replace existing files")
+    return parser
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the arguments, or exit with one line."""
+    parser = make_parser()
+    args, rest = parser.parse_known_args(argv)
+    for name in ("forward", "cov") if args.command == "fit" else ():
+        # argparse gives up on optional files once a flag has come between them.
+        if getattr(args, name) is None and rest and not rest[0].startswith("-"):
+            setattr(args, name, Path(rest.pop(0)))
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if args.command == "fit":
+        if args.forward and not args.cov and args.forward.name.endswith(("cov.fif", "cov.fif.gz")):
+            args.forward, args.cov = None, args.forward
+        if args.forward and (args.montage is not None or args.spacing is not None):
+            parser.error("--montage and --spacing are for the template: leave out the -fwd.fif")
+    return args

@@ -1,0 +1,99 @@
+"""What each command does."""
+
+import argparse
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._calls.apply import apply_smc
+from .._calls.batch import apply_smc_epochs
+from .._inputs.layout import make_layout
+from .._results.anatomy import find_anatomy
+from ..datasets import simulate_evoked
+from . import outputs
+from .arguments import FIT_OPTIONS
+from .reading import Inputs, read_inputs
+
+
+def _compared(inputs: Inputs) -> dict[str, Any]:
+    """Return the report's arguments for dSPM and sLORETA, which need a covariance."""
+    if inputs.noise_cov is None:
+        return {}
+    return {"evoked": inputs.data, "forward": inputs.forward, "noise_cov": inputs.noise_cov}
+
+
+def _fit_each(
+    inputs: Inputs, options: dict[str, Any], targets: outputs.Targets, anatomy: dict[str, Any]
+) -> None:
+    results = apply_smc_epochs(*inputs, **options)
+    n_finished = sum(result is not None for result in results)
+    if n_finished:
+        outputs.save(results, targets.result)
+    if any(reason.startswith("interrupted") for reason in results.errors.values()):
+        print(f"{n_finished} of {len(results)} fits had finished.")
+        raise KeyboardInterrupt
+    if not n_finished:
+        raise ValueError(f"No epoch could be fitted. The first: {results.errors[0]}")
+    outputs.write_set(results, targets, **anatomy)
+
+
+def _fit(args: argparse.Namespace) -> None:
+    stem = re.sub(r"(-ave|-epo)?(\.fif|\.set)?(\.gz)?$", "", args.data.name, count=1)
+    name = Path(f"{stem}-smc.h5")
+    path = name if args.out is None else args.out / name if args.out.is_dir() else args.out
+    targets = outputs.find_targets(
+        path, report=not args.no_report, each=args.each, overwrite=args.overwrite
+    )
+    inputs = read_inputs(args)
+    anatomy = {"subject": args.subject, "subjects_dir": args.subjects_dir}
+    find_anatomy(make_layout(inputs.forward), **anatomy)
+    options = {key: getattr(args, key) for key in FIT_OPTIONS if key in args} | {"rng": args.seed}
+    if "noise_window" in options:
+        options["noise_window"] = tuple(options["noise_window"])
+    if args.each:
+        _fit_each(inputs, options, targets, anatomy)
+        return
+    result = apply_smc(*inputs, **options)
+    if result.n_dipoles:
+        outputs.print_table(result.to_data_frame(**anatomy))
+    else:
+        print("No dipole was found.")
+    outputs.save(result, targets.result)
+    outputs.write_report(result, targets.report, **_compared(inputs), **anatomy)
+
+
+def _print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
+    print(f"{'true position (mm)':>21}{'nearest found (mm)':>24}{'error (mm)':>13}")
+    positions = 1e3 * np.array([dipole.pos[0] for dipole in found])
+    for position in [1e3 * dipole.pos[0] for dipole in truth] if found else []:
+        errors = np.linalg.norm(positions - position, axis=1)
+        cells = [
+            "".join(f"{x:7.1f}" for x in row) for row in (position, positions[errors.argmin()])
+        ]
+        print(f"{cells[0]}   {cells[1]}{errors.min():13.1f}")
+
+
+def _demo(args: argparse.Namespace) -> None:
+    if args.out:
+        args.out.mkdir(parents=True, exist_ok=True)
+        path = args.out / "demo-smc.h5"
+        targets = outputs.find_targets(path, report=True, each=False, overwrite=args.overwrite)
+    print("Simulating three dipoles on a template head.", flush=True)
+    with tempfile.TemporaryDirectory() as subjects_dir:
+        *simulated, truth = simulate_evoked(subjects_dir, verbose="error")
+    inputs = Inputs(*simulated)
+    result = apply_smc(*inputs, rng=args.seed)
+    print(f"\n{result}\n")
+    _print_errors(result.dipoles, truth)
+    if args.out:
+        outputs.save(result, targets.result)
+        outputs.write_report(result, targets.report, **_compared(inputs))
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run the command that was parsed."""
+    {"demo": _demo, "fit": _fit}[args.command](args)

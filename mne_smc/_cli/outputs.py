@@ -1,0 +1,89 @@
+"""What the commands print and write."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import pandas as pd
+
+from .._results.anatomy import find_anatomy
+from .._results.result import SMCResult, fit_of
+from .._results.results import SMCResults
+from .._utils.files import check_target, replacing
+
+#: What a fit of each epoch writes beside its result.
+_SET_ENDINGS = ("-clusters.csv", "-dipoles.csv", "-map.nii.gz", "-dipoles.nii.gz")
+
+
+class Targets(NamedTuple):
+    """Where the files go."""
+
+    result: Path
+    report: Path | None
+    others: dict[str, Path]  # by their ending
+
+
+def find_targets(path: Path, *, report: bool, each: bool, overwrite: bool) -> Targets:
+    """Check, before any long work, that every file can be written."""
+
+    def beside(ending: str) -> Path:
+        return check_target(path.with_name(path.stem + ending), (ending,), overwrite)
+
+    result = check_target(path, (".h5", ".hdf5"), overwrite)
+    others = {ending: beside(ending) for ending in _SET_ENDINGS if each}
+    return Targets(result, beside(".html") if report else None, others)
+
+
+def print_table(table: pd.DataFrame) -> None:
+    """Print a table with a column per row, which fits a terminal better than the other way."""
+    table = table.dropna(axis=1, how="all")
+
+    def write(heading: str, value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.{1 if heading.endswith(('_mm', '_nAm', '_percent')) else 3}f}"
+        return str(value)
+
+    cells = {name: [write(name, value) for value in column] for name, column in table.items()}
+    print(pd.DataFrame(cells).T.to_string(header=False))
+
+
+def save(result: SMCResult | SMCResults, path: Path) -> None:
+    """Write the result itself."""
+    result.save(path, overwrite=True)
+    print(f"Wrote {path}", flush=True)
+
+
+def write_report(result: SMCResult | SMCResults, path: Path | None, **options: Any) -> None:
+    """Write the report, if one is wanted."""
+    if path is None:
+        return
+    import matplotlib
+
+    matplotlib.use("agg")
+    from ..viz import add_to_report
+
+    with mne.use_log_level("warning"), replacing(path, (".html",), True) as temporary:
+        report = add_to_report(mne.Report(title="mne-smc"), result, **options)
+        report.save(temporary, open_browser=False)
+    print(f"Wrote {path}")
+
+
+def write_set(results: SMCResults, targets: Targets, **anatomy: Any) -> None:
+    """Print the clusters, and write their tables, the images that apply, and the report."""
+    clusters, members = results.get_clusters(**anatomy, return_members=True)
+    if len(clusters):
+        print_table(clusters)
+    else:
+        print("No cluster was found.")
+    for ending, table in (("-clusters.csv", clusters), ("-dipoles.csv", members)):
+        with replacing(targets.others[ending], (ending,), True) as temporary:
+            table.to_csv(temporary, index=False)
+        print(f"Wrote {targets.others[ending]}")
+    layout = fit_of(next(result for result in results if result)).layout
+    has_mri = find_anatomy(layout, **anatomy).t1 is not None
+    kinds: list[Any] = ["map", "dipoles"] if has_mri else ["map"] if layout.find_lattice() else []
+    for kind in kinds:
+        path = targets.others[f"-{kind}.nii.gz"]
+        results.to_nifti(path, kind=kind, mri_resolution=has_mri, **anatomy, overwrite=True)
+        print(f"Wrote {path}")
+    write_report(results, targets.report, **anatomy)
