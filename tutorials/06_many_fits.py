@@ -1,17 +1,21 @@
 """
-Many fits, and oscillatory sources
-==================================
+Spikes and their clusters
+=========================
 
-Fit each of many epochs, on this machine or on a cluster. Then find the source of a rhythm that is
-not phase-locked, and so vanishes from an average.
+Fit each of many marked spikes, keep the good dipoles, and find where they cluster. This is research
+software, not a medical device.
 """
 
 # %%
-# One fit per epoch
-# -----------------
-# Simulate interictal spikes from two foci. Each is seen once, in a single trial's noise.
+# The marks
+# ---------
+# Of 40 simulated marks, 22 are spikes from a left temporal focus and 10 from a right parietal one.
+# Each spike arises a few mm from its focus, and is seen once, in a single trial's noise. Four more
+# come from elsewhere, and four marks are false.
+import tempfile
+from pathlib import Path
+
 import joblib
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from dask.distributed import Client
@@ -24,73 +28,62 @@ rng = np.random.default_rng(0)
 info, forward = datasets.make_template_forward(spacing=7.0)
 noise_cov = mne.make_ad_hoc_cov(info, {"grad": 5e-12, "mag": 2e-13})
 
+temporal, parietal = (-0.05, 0.02, 0.04), (0.035, -0.02, 0.09)
+elsewhere = [(0.03, 0.06, 0.07), (-0.02, -0.05, 0.07), (-0.02, 0.04, 0.1), (0.055, 0.01, 0.04)]
+origins = np.array(22 * [temporal] + 10 * [parietal] + elsewhere) + rng.normal(0, 0.003, (36, 3))
+times = np.arange(-75, 26) / info["sfreq"]
+spike = np.exp(-0.5 * (times / 0.008) ** 2)
 
-def draw_noise(n_epochs: int, n_times: int) -> np.ndarray:
-    """Return epochs of noise."""
-    return np.sqrt(noise_cov.data)[:, None] * rng.normal(size=(n_epochs, info["nchan"], n_times))
-
-
-def field_near(position: tuple[float, float, float]) -> np.ndarray:
-    """Return the field of a unit dipole that points forwards, near a position (m)."""
-    point = np.linalg.norm(forward["source_rr"] - position, axis=1).argmin()
-    return forward["sol"]["data"][:, 3 * point + 1]
-
-
-foci = [field_near((-0.05, 0.02, 0.05)), field_near((0.035, -0.01, 0.09))]
-spike = 60e-9 * np.exp(-0.5 * ((np.arange(41) - 20) / 4) ** 2)
-data = draw_noise(24, 41) + [np.outer(foci[rng.integers(2)], spike) for _ in range(24)]
-spikes = mne.EpochsArray(data, info, tmin=-0.04)
+data = np.sqrt(noise_cov.data)[:, None] * rng.normal(size=(40, info["nchan"], len(times)))
+for epoch, origin in zip(rng.permutation(40), origins, strict=False):
+    point = np.linalg.norm(forward["source_rr"] - origin, axis=1).argmin()
+    field = forward["sol"]["data"][:, 3 * point + 1]  # The dipole points forwards.
+    data[epoch] += np.outer(field, rng.uniform(150e-9, 300e-9) * spike)
+spikes = mne.EpochsArray(data, info, tmin=times[0])
 
 # %%
-# An operator holds the whitened gain and the neighbours, and serves any number of fits. A fit that
-# fails is listed in ``results.errors``, and the others are kept.
-operator = mne_smc.make_smc_operator(info, forward, noise_cov)
-results = mne_smc.apply_smc_epochs(spikes, operator, tmin=-0.02, tmax=0.02, rng=0)
-table = results.to_data_frame()
-print(results)
-table[["epoch", "head_x_mm", "head_y_mm", "head_z_mm", "region_radius_mm"]].head().round(1)
-
-# %%
-figure, ax = plt.subplots(figsize=(5, 3.6), layout="constrained")
-ax.scatter(table["head_x_mm"], table["head_z_mm"], alpha=0.4)
-ax.set(xlabel="x (mm)", ylabel="z (mm)", aspect="equal", title="One dot per spike")
-ax.margins(0.2)
-plt.show()
-
-# %%
-# The fits run through joblib, so the same call runs on a Dask cluster, and each fit has its own
-# random stream, so the result is the same. Give :class:`~distributed.Client` the address of your
-# scheduler in place of this small cluster.
-cluster = {"processes": False, "n_workers": 2, "threads_per_worker": 1, "protocol": "tcp://"}
-cluster |= {"host": "127.0.0.1", "dashboard_address": None}
-with Client(**cluster), joblib.parallel_config(backend="dask"):
-    remote = mne_smc.apply_smc_epochs(spikes, operator, tmin=-0.02, tmax=0.02, rng=0)
-print("The same table:", remote.to_data_frame().equals(table))
-
-# %%
-# A frequency band
+# One fit per mark
 # ----------------
-# An occipital 10 Hz rhythm is always there. A central 12 Hz one comes with the task, with another
-# phase in every epoch.
-times = np.arange(500) / info["sfreq"]
-
-
-def rhythm(position: tuple[float, float, float], freq: float) -> np.ndarray:
-    """Return 40 epochs of a 15 nAm sinusoid with random phases."""
-    waves = np.sin(2 * np.pi * (freq * times + rng.random((40, 1, 1))))
-    return 15e-9 * field_near(position)[:, None] * waves
-
-
-occipital, central = (0.02, -0.04, 0.07), (-0.04, 0.01, 0.09)
-rest = mne.EpochsArray(draw_noise(40, 500) + rhythm(occipital, 10), info)
-task = mne.EpochsArray(draw_noise(40, 500) + rhythm(occipital, 10) + rhythm(central, 12), info)
+# A mark is at its spike's peak, so the noise window ends before the spike begins. A fit that fails
+# is listed in ``results.errors``, and the others are kept.
+options = {"tmin": -0.02, "tmax": 0.02, "noise_window": (None, -0.04), "rng": 0}
+results = mne_smc.apply_smc_epochs(spikes, forward, noise_cov, **options)
+print(results)
+print(results[0])
 
 # %%
-# The baseline's Fourier coefficients give the noise, so only what is new in the band is found.
-result = mne_smc.apply_smc_band(task, forward, rest, fmin=8, fmax=14, rng=0)
-figure = viz.plot_locations(result)
+# The clusters
+# ------------
+# Their number is inferred, and each dipole counts with its own uncertainty.
+clusters, members = results.get_clusters(return_members=True)
+clusters[["cluster", "n_spikes", "label", "spread_mm", "mni_x_mm", "mni_y_mm", "mni_z_mm"]].round(1)
 
 # %%
-figure = viz.plot_time_courses(result)
+# The second table says why a mark is in no cluster.
+members.loc[members["cluster"] == 0, ["epoch", "label", "left_out"]]
 
-# sphinx_gallery_thumbnail_number = 2
+# %%
+# This head is the template, so its MRI is known. For a patient's own, pass ``subjects_dir``.
+figure = viz.plot_clusters(results)
+
+# %%
+# Keep and share
+# --------------
+# One file holds all fits. The image is on the grid of the T1, for any viewer.
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    results.save(folder / "spikes-smc.h5")
+    results.to_nifti(folder / "dipoles.nii.gz", kind="dipoles")
+    viz.add_to_report(mne.Report(), results).save(folder / "spikes.html", open_browser=False)
+    print(mne_smc.read_smc(folder / "spikes-smc.h5"))
+
+# %%
+# On many machines
+# ----------------
+# The fits run through joblib, so the same call runs on Dask. Each fit has its own random stream, so
+# the workers do not change the results. Give :class:`~distributed.Client` the address of your
+# scheduler in place of these two local workers.
+local = {"processes": False, "n_workers": 2, "threads_per_worker": 1, "protocol": "tcp://"}
+local |= {"host": "127.0.0.1", "dashboard_address": None}
+with Client(**local), joblib.parallel_config(backend="dask"):
+    print(mne_smc.apply_smc_epochs(spikes[:6], forward, noise_cov, **options))

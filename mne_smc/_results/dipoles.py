@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
 from scipy.spatial import ConvexHull, QhullError
 from scipy.special import chdtri, ndtri
 
 from .._core.common import Array
 from .._core.estimates.posterior import Assessment, Configuration
 from .._inputs.layout import Layout
+from .._inputs.sensors import sensor_frames
 
 #: The origin of MNE's spherical model (head frame, m), for when nothing outlines the head.
 DEFAULT_CENTRE = np.array([0.0, 0.0, 0.04])
@@ -103,7 +103,7 @@ def _sphere_centre(points: Array) -> Array | None:
 
 def _head_centre(info: mne.Info, layout: Layout) -> Array:
     """Fit a sphere to the electrodes, or else to the outermost source points or the MEG sensors."""
-    sensors, types = sensor_positions(info), np.array(info.get_channel_types())
+    sensors, types = sensor_frames(info, info.ch_names)[:, 0], np.array(info.get_channel_types())
     centre = _sphere_centre(sensors[types == "eeg"])
     if centre is None:
         with suppress(QhullError):  # Too few points, or all in a plane.
@@ -113,16 +113,6 @@ def _head_centre(info: mne.Info, layout: Layout) -> Array:
     if centre is None:
         centre = _sphere_centre(sensors[np.isin(types, ("mag", "grad"))])
     return DEFAULT_CENTRE if centre is None else centre
-
-
-def sensor_positions(info: mne.Info) -> Array:
-    """Return the position of each channel in the head frame; NaN if it has none."""
-    positions = np.array([ch["loc"][:3] for ch in info["chs"]])
-    positions[~positions.any(axis=1)] = np.nan
-    if info["dev_head_t"] is not None:
-        meg = np.isin(info.get_channel_types(), ("mag", "grad"))
-        positions[meg] = apply_trans(info["dev_head_t"], positions[meg])
-    return positions
 
 
 def radial_axes(info: mne.Info, layout: Layout, positions: Array, fields: Array) -> Array:

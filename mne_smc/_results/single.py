@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import verbose
 
 from .._core.common import Array
 from .._core.estimates.locations import Particles
 from .._core.samplers.tempering import History
 from .._inputs.channels import check_type
+from .._utils.logging import verbose
 from .anatomy import SubjectsDir, find_anatomy
 from .dipoles import amplitudes, head_moments
 from .record import Fit

@@ -35,10 +35,12 @@ def _draw_courses(ax: Any, fit: Fit, level: float) -> None:
         if len(times) == 1:
             ax.errorbar(times, mean, margin, fmt="o", capsize=4, color=color, label=label)
             continue
-        ax.axvspan(*times[fit.assessment.spans[k]], color=color, alpha=0.08, lw=0, zorder=0)
+        span, top = times[fit.assessment.spans[k]], 1 - 0.016 * k
+        ax.axvspan(*span, color=color, alpha=0.12 / fit.n_dipoles**0.5, lw=0, zorder=0)
+        ax.axvspan(*span, top - 0.012, top, color=color, lw=0)  # Shades overlap, and bars do not.
         ax.fill_between(times, mean - margin, mean + margin, color=color, alpha=0.25, lw=0)
         ax.plot(times, mean, color=color, label=label)
-        ax.margins(x=0)
+        ax.margins(x=0, y=0.05 + 0.02 * fit.n_dipoles)
     ax.set(xlabel="Time (ms)", ylabel=f"Amplitude (nAm), {100 * level:g}% band")
     ax.grid(axis="y", color="#e5e5e5", lw=0.6)
     ax.set_axisbelow(True)

@@ -35,7 +35,9 @@ def test_curves(fitted):
     result = fitted[1]
     ax, fit = viz.plot_time_courses(result).axes[0], fit_of(result)
     lines = ax.lines
-    for k, (line, band, shade) in enumerate(zip(lines, ax.collections, ax.patches, strict=True)):
+    for k, (line, band, shade) in enumerate(
+        zip(lines, ax.collections, ax.patches[::2], strict=True)
+    ):
         ori = result.orientations[k]
         np.testing.assert_allclose(line.get_ydata(), 1e9 * ori @ result.moments[k], atol=1e-9)
         std = 1e9 * np.sqrt(ori @ result.moment_cov[3 * k : 3 * k + 3, 3 * k : 3 * k + 3] @ ori)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._core.common import Array
 from ..._inputs.channels import index_of, name_some
+from ..._inputs.maxwell import recorded_expansion
+from ..._inputs.sensors import sensor_frames
 from ..._utils.logging import warn
-from ..dipoles import sensor_positions
 from ..record import Fit, ignoring, projector_patterns
 
 #: A dipole rotates if a further direction has this share of the main one's amplitude.
@@ -47,7 +48,13 @@ def _usable_channels(fit: Fit, info: mne.Info) -> Array:
             f"The data have CTF compensation grade {info.compensation_grade}, and the fit "
             f"{fit.info.compensation_grade}. Call apply_gradient_compensation on the data."
         )
-    gaps = np.linalg.norm(sensor_positions(info)[rows] - sensor_positions(fit.info)[usable], axis=1)
+    if meg.any() and (recorded_expansion(info) is None) != (recorded_expansion(fit.info) is None):
+        warn(
+            "Only one of these data and the fitted ones was Maxwell filtered, so the waveforms may "
+            "be biased. Prepare both alike."
+        )
+    here, fitted = (sensor_frames(source, list(names))[:, 0] for source in (info, fit.info))
+    gaps = np.linalg.norm(here - fitted, axis=1)
     for group in (meg, ~meg):
         known = gaps[group & np.isfinite(gaps)]
         if len(known) and (shift := np.median(known)) > LARGEST_SHIFT:
