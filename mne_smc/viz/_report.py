@@ -179,16 +179,16 @@ def add_to_report(
     )
     add("Summary", as_html(fit, known))
     add("Number of dipoles", plot_count(result, show=False))
-    add("Locations", plot_locations(result, show=False))
+    if known.t1 is not None:
+        add("MRI", plot_mri(result, **anatomy, show=False))
+    if known.to_mni is not None:
+        add("Glass brain", plot_mri(result, **anatomy, mode="glass", show=False))
+    if known.t1 is None and known.to_mni is None:
+        add("Locations", plot_locations(result, show=False))
     if find_cortex(fit, anatomy.get("subject"), anatomy.get("subjects_dir")):
         add(
             "Cortex", plot_cortex(result, **anatomy, backend=backend, interactive=False, show=False)
         )
-    if fit.layout.find_lattice() is not None:
-        if known.folder and (known.folder / "mri/T1.mgz").exists():
-            add("MRI", plot_mri(result, **anatomy, show=False))
-        elif known.to_mni is not None:
-            add("Glass brain", plot_mri(result, **anatomy, mode="glass", show=False))
     add("Time courses", plot_time_courses(result, show=False))
     add("Fields", plot_fields(result, show=False))
     if all(given):

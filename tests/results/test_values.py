@@ -112,7 +112,7 @@ def test_orientations_and_their_sign(fitted):
 
 def test_warnings_are_kept(case, tmp_path):
     with pytest.warns(RuntimeWarning) as issued:
-        result = case.fit(max_dipoles=1)
+        result = case.fit(max_dipoles=1, **PAPER)
     result.save(tmp_path / "a-smc.h5")
     assert read_smc(tmp_path / "a-smc.h5").warnings == [str(item.message) for item in issued]
     assert result.warnings[0] in repr(result)

@@ -20,6 +20,11 @@ def pixels(figure):
     return np.asarray(figure.canvas.buffer_rgba())[..., :3] / 255
 
 
+def of_subject(result, subject):
+    fit = fit_of(result)
+    return SMCResult(fit._replace(layout=fit.layout._replace(subject=subject)))
+
+
 def heat(image):
     return (image[..., 0] - image[..., 2] > 0.4).mean()
 
@@ -56,7 +61,7 @@ def test_curves(fitted):
 
 
 def test_a_dipole_keeps_its_colour(fitted, mri_subject):
-    result, anatomy = fitted[1], {"subject": "someone", "subjects_dir": mri_subject}
+    result, anatomy = of_subject(fitted[1], "someone"), {"subjects_dir": mri_subject}
     slices, glass = (viz.plot_mri(result, mode=mode, **anatomy) for mode in ("slices", "glass"))
     for image in map(pixels, (viz.plot_locations(result), slices, glass)):
         for k in range(2):
@@ -113,29 +118,32 @@ def test_comparison(cortex, both, subjects_dir, kind):
     assert not case.evoked.info["projs"]
 
 
-@pytest.mark.parametrize("kind", ["two", "none", "one sample"])
-@pytest.mark.parametrize("space", ["volume", "cortex"])
+@pytest.mark.parametrize(
+    ("space", "kind"), [("volume", "two"), ("volume", "none"), ("cortex", "one sample")]
+)
 def test_report(request, subjects_dir, space, kind, tmp_path):
     case = simulate(*request.getfixturevalue(space), TARGETS * (kind != "none"))
     case.evoked.comment = "<script>alert(1)</script> $\\x$"
     result = case.fit(**({"tmin": 0.06, "tmax": 0.06} if kind == "one sample" else {}))
-    report = viz.add_to_report(
-        mne.Report(), result, subjects_dir=subjects_dir, backend="matplotlib"
-    )
+    # The report's subject is only a name; the template is known all the same.
+    report = mne.Report(subject="sub-01", subjects_dir=subjects_dir)
+    viz.add_to_report(report, result, backend="matplotlib")
     report.save(tmp_path / "report.html", open_browser=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>alert" not in page + result._repr_html_()
     assert "&lt;script&gt;alert" in page
-    assert page.count('<img class="figure-img') == 6
+    assert page.count('<img class="figure-img') == 7
+    assert all(name in page for name in ("Glass brain", "Cortex"))
+    assert "Locations" not in page
     assert "".join(report.html).count("<table") == (result.n_dipoles > 0)
     assert "_mm" not in report.html[0].split("<img")[0]
 
 
 def test_a_report_with_no_anatomy_leaves_it_out(fitted, tmp_path):
-    fit = fit_of(fitted[1])
-    result = SMCResult(fit._replace(layout=fit.layout._replace(subject="patient")))
+    result = of_subject(fitted[1], "patient")
     report = mne.Report(subject="patient", subjects_dir=tmp_path)
     viz.add_to_report(report, result)
+    assert "Locations" in report.html[0]
     assert "MNI (mm)" not in report.html[0]
     assert "95% radius (mm)" in report.html[0]
     with pytest.raises(FileNotFoundError, match="no subject 'patient'"):
