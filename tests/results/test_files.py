@@ -107,7 +107,7 @@ def test_a_set_stores_what_is_shared_once(case, tmp_path):
 def test_maxfilter_info_survives(fitted, version, tmp_path, monkeypatch):
     fit = fit_of(fitted[1])
     info, matrix = fit.info.copy(), sparse.csc_array(np.eye(306, dtype="f4") + np.eye(306, k=2))
-    cross_talk = {"decoupler": matrix, "ch_names": info.ch_names, "date": np.array([1, 2])}
+    cross_talk = {"decoupler": matrix, "creator": "site", "date": np.array([1, 2])}
     records = {"sss_info": {}, "sss_ctc": cross_talk, "sss_cal": {}, "max_st": {}}
     info["proc_history"].append({"creator": "maxfilter", "date": (1, 2), "max_info": records})
     if version == 1:  # That is how it wrote the info.
@@ -115,7 +115,7 @@ def test_maxfilter_info_survives(fitted, version, tmp_path, monkeypatch):
     SMCResult(fit._replace(info=info)).save(tmp_path / "a-smc.h5")
     read_smc(tmp_path / "a-smc.h5").residual.save(tmp_path / "a-ave.fif")
     (step,) = mne.io.read_info(tmp_path / "a-ave.fif")["proc_history"]
-    assert step["max_info"]["sss_ctc"]["ch_names"] == info.ch_names
+    assert step["max_info"]["sss_ctc"]["creator"] == "site"
     if version == 2:
         assert (step["max_info"]["sss_ctc"]["decoupler"] != matrix).nnz == 0
 
