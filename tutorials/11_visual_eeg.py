@@ -26,6 +26,8 @@ forward = mne_smc.make_standard_forward(evoked.info)
 result = mne_smc.apply_smc(evoked, forward, tmin=0.08, tmax=0.2, rng=0)
 print(result)
 figure = viz.plot_mri(result, mode="glass")
+for labels in result.to_data_frame()["label_probabilities"]:
+    print({name: round(chance, 2) for name, chance in labels.items() if chance > 0.05})
 
 # %%
 # Check how much of the measured field the dipoles explain.
@@ -37,7 +39,7 @@ figure = viz.plot_fields(result)
 # fitted window they also pick up sources that the model lacks, such as those of the P3.
 waveforms = {name: result.get_waveforms(each) for name, each in evokeds.items()}
 for channel in waveforms["target"].ch_names:
-    figures = mne.viz.plot_compare_evokeds(waveforms, picks=channel)
+    figures = mne.viz.plot_compare_evokeds(waveforms, picks=channel, show_sensors=False)
 
 # %%
 # The same fit, with a report, takes one line in a shell:

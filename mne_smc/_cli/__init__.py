@@ -10,8 +10,11 @@ from typing import Any
 
 from .arguments import parse
 
-#: The library's warnings name its functions. These words in one get the command's own cure.
-_HINTS = {"apply_baseline": "Pass --baseline to subtract the mean before 0 s."}
+#: The library's messages name its functions. These words in one get the command's own cure.
+_HINTS = {
+    "apply_baseline": "Pass --baseline to subtract the mean before 0 s.",
+    "set_montage(None)": "Or pass --montage standard_1005 for the standard positions.",
+}
 
 
 def _say(kind: str, message: object) -> None:

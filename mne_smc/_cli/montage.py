@@ -13,8 +13,8 @@ from mne.channels import DigMontage
 from .._inputs.channels import name_some
 from .._template import mistakes
 from .._template.alignment import CAP_RADIUS, fit_sphere
-from .._template.names import split_name, standard_positions
-from .._template.sensors import has_position
+from .._template.names import look_up, split_name, standard_positions
+from .._template.sensors import has_position, named_landmarks
 from .._utils.logging import warn
 from .tables import read_lines, read_table
 
@@ -27,7 +27,7 @@ _READERS = {
     **dict.fromkeys((".cdt", ".dpa", ".dpo", ".dap", ".rs3", ".cef"), channels.read_dig_curry),
     ".bvef": lambda path: channels.read_custom_montage(path, head_size=None),
 }
-_TABLES = (".csv", ".tsv", ".xyz", ".sfp", ".txt")
+_TABLES = (".csv", ".tsv", ".xyz", ".ced", ".sfp", ".txt")
 _FIDUCIALS = {
     "nasion": ("nasion", "nas", "fidnz", "nz"),
     "lpa": ("lpa", "fidt9", "leftear"),
@@ -83,7 +83,8 @@ def _read(source: str, eeg_names: list[str]) -> DigMontage:
             reader = _READERS.get(path.suffix.lower())
             return reader(path) if reader else _from_text(path, eeg_names)
     except Exception as error:  # MNE's readers fail in many ways on the wrong kind of file.
-        raise ValueError(f"{path} cannot be read as electrode positions: {error}.") from error
+        cause = str(error).rstrip(".")
+        raise ValueError(f"{path} cannot be read as electrode positions: {cause}.") from error
 
 
 def _key(name: str) -> str:
@@ -113,6 +114,15 @@ def _find_fiducials(given: dict[str, Any], by_key: dict[str, Any]) -> dict[str, 
     return fiducials if len(fiducials) == 3 else {}
 
 
+def _from_eeglab_axes(electrodes: dict[str, Any]) -> dict[str, Any]:
+    """Turn electrodes whose names confirm that x points to the front and y to the left."""
+    named = named_landmarks(np.array(list(electrodes.values())), look_up(list(electrodes)))
+    if named is None or mistakes.find_axes(named) != ("front", "left", "top"):
+        return electrodes
+    print("By their names, the electrodes have EEGLAB's axes.")
+    return {name: np.array([-y, x, z]) for name, (x, y, z) in electrodes.items()}
+
+
 def apply_montage(info: mne.Info, source: str) -> None:
     """Give the EEG channels the positions in a file, or those of one of MNE's caps."""
     names = [info.ch_names[pick] for pick in mne.pick_types(info, eeg=True, exclude=())]
@@ -131,6 +141,8 @@ def apply_montage(info: mne.Info, source: str) -> None:
     if lacking := [name for name in names if name not in electrodes and name not in info["bads"]]:
         warn(f"The montage has no position for {name_some(lacking)}.")
     fiducials = _find_fiducials(given, by_key)
+    if not fiducials and source.lower().endswith((".xyz", ".ced")):
+        electrodes = _from_eeglab_axes(electrodes)
     scale = _to_metres(np.array(list(electrodes.values())))
     montage = channels.make_dig_montage(
         {name: scale * position for name, position in electrodes.items()},

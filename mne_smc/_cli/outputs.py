@@ -37,6 +37,7 @@ def find_targets(path: Path, *, report: bool, each: bool, overwrite: bool) -> Ta
 def print_table(table: pd.DataFrame) -> None:
     """Print a table with a column per row, which fits a terminal better than the other way."""
     table = table.dropna(axis=1, how="all")
+    maps = table.pop("label_probabilities") if "label_probabilities" in table else []
 
     def write(heading: str, value: Any) -> str:
         if isinstance(value, float):
@@ -45,6 +46,10 @@ def print_table(table: pd.DataFrame) -> None:
 
     cells = {name: [write(name, value) for value in column] for name, column in table.items()}
     print(pd.DataFrame(cells).T.to_string(header=False))
+    for number, labels in enumerate(maps, 1):
+        if isinstance(labels, dict):
+            likeliest = [f"{name} {chance:.0%}" for name, chance in labels.items()][:3]
+            print(f"The map of dipole {number}: {', '.join(likeliest)}")
 
 
 def save(result: SMCResult | SMCResults, path: Path) -> None:

@@ -53,13 +53,18 @@ def _refuse_axes(finding: str, otherwise: str) -> None:
     )
 
 
-def check_axes_by_name(named: Landmarks) -> None:
-    """Refuse electrodes that reach their standard places only if their axes are exchanged."""
+def find_axes(named: Landmarks) -> tuple[str, ...]:
+    """Return where x, y and z have to point for electrodes to reach their standard places."""
     measured, template = (points - points.mean(axis=0) for points in named)
     left, _, right = np.linalg.svd(template.T @ measured)
     best = left @ right
     _, targets = linear_sum_assignment(-np.abs(best.T))
-    x, y, z = (_DIRECTIONS[to][int(best[to, axis] < 0)] for axis, to in enumerate(targets))
+    return tuple(_DIRECTIONS[to][int(best[to, axis] < 0)] for axis, to in enumerate(targets))
+
+
+def check_axes_by_name(named: Landmarks) -> None:
+    """Refuse electrodes that reach their standard places only if their axes are exchanged."""
+    x, y, z = find_axes(named)
     if (x, y, z) != ("right", "front", "top"):
         finding = f"x seems to point to the {x}, y to the {y} and z to the {z}"
         _refuse_axes(finding, "call set_montage(None) to go by their names")

@@ -60,7 +60,7 @@ def _measured_fiducials(info: mne.Info) -> Landmarks | None:
     return Landmarks(points, head.fiducials())
 
 
-def _named_landmarks(measured: Array, standard: Array) -> Landmarks | None:
+def named_landmarks(measured: Array, standard: Array) -> Landmarks | None:
     """Return the electrodes with a standard name, if they are enough to fix all three axes."""
     named = has_position(standard)
     if named.sum() < FEWEST_POINTS:
@@ -121,7 +121,7 @@ def _align_cap(info: mne.Info, measured: Array, standard: Array) -> Alignment:
             "The electrodes lie in one plane, like a layout for drawing. Set a montage with "
             "positions in three dimensions, or call set_montage(None) to go by their names."
         )
-    named, fiducials = _named_landmarks(measured, standard), _measured_fiducials(info)
+    named, fiducials = named_landmarks(measured, standard), _measured_fiducials(info)
     if named is not None:
         mistakes.check_axes_by_name(named)
     alignment = align(measured, fiducials or named, stretch=True)

@@ -75,7 +75,8 @@ def posterior_overlay(
         for k, point in enumerate(fit.found.sources)
         if sides[point] >= 0
     ]
-    peaks = [peak for peak in peaks if peak > 0.01] or [1.0]
+    shown = np.array(peaks)[sides[fit.found.sources] >= 0]
+    peaks = [peak for peak in shown if peak > 0.01] or [1.0]
     return surface.Overlay(values, (0.08 * min(peaks), min(max(peaks), 2 * min(peaks))), markers)
 
 

@@ -104,7 +104,8 @@ def _relative_map(fit: Fit) -> Array:
 
 def _style(limits: tuple[float, float]) -> dict[str, Any]:
     scale = {"vmin": limits[0], "vmax": limits[1], "threshold": 1e-6 * limits[1]}
-    return {"cmap": HEAT, "colorbar": True, "resampling_interpolation": "nearest", **scale}
+    bar = {"colorbar": True, "cbar_tick_format": "%.3g"}
+    return {"cmap": HEAT, **bar, "resampling_interpolation": "nearest", **scale}
 
 
 def row_of(figure: Figure, row: int, n_rows: int) -> dict[str, Any]:

@@ -43,6 +43,9 @@ FILES = {
     "bids.tsv": table("{name}\t{}\t{}\t{}", "name\tx\ty\tz\nEOG\tn/a\tn/a\tn/a\n").encode(),
     "localite.csv": table("{k},{name},{},{},{}", "#,id,x,y,z\n").encode(),
     "unit sphere.xyz": table("{k} {} {} {} {name}", scale=1 / 0.095).encode(),
+    "eeglab.xyz": "".join(
+        f"{k} {y} {-x} {z} {NAMES[k]}\n" for k, (x, y, z) in enumerate(POSITIONS)
+    ).encode(),
     "spelling.sfp": table("{name} {} {} {}", names=[n.upper() for n in NAMES])
     .replace("T7", "T3")
     .encode(),

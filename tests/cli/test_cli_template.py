@@ -53,7 +53,8 @@ def test_epochs_are_averaged(folder, epochs, capsys, arguments, side):
     assert main(["fit", *arguments, *QUICK, "--no-report", "--n-dipoles", "1"]) == 0
     printed = capsys.readouterr().out
     assert f"Averaging 4 epochs of {side}" in printed
-    assert f"ctx-{side[0]}h-" in printed
+    assert f"The map of dipole 1: ctx-{side[0]}h-" in printed
+    assert max(map(len, printed.splitlines())) < 160
     (place,) = read_smc("a-smc.h5").to_data_frame()[MNI].to_numpy()
     assert np.linalg.norm(place - SOURCES[side]) < (15 if "--montage" in arguments else 5)
 
