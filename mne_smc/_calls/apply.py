@@ -34,6 +34,8 @@ def apply_smc(
     location_prior: Any = None,
     loose: float = 1.0,
     subgrid: bool | Literal["auto"] = "auto",
+    symmetric: bool = False,
+    coreg_std: float | Literal["auto"] = "auto",
     n_particles: int = 1000,
     rank: Rank = None,
     ica: ICAs = None,
@@ -43,8 +45,8 @@ def apply_smc(
 ) -> SMCResult:
     """Estimate how many dipoles there are, where they are and their time courses.
 
-    The dipoles stay in place through the window, while their moments vary freely. The posterior
-    is sampled with the semi-analytic Sequential Monte Carlo method of [1]_.
+    The dipoles come and go but stay in place, so the window can hold the whole response. The
+    posterior is sampled with the semi-analytic Sequential Monte Carlo method of [1]_.
 
     Parameters
     ----------
@@ -67,9 +69,10 @@ def apply_smc(
         The prior standard deviation of a moment's components (σ_q) in A·m, or ``"auto"`` to
         infer one for each dipole.
     noise_model : "auto" | "fixed"
-        ``"auto"`` infers the noise's scale and temporal correlation, background activity and
-        gain errors. ``"fixed"`` takes the covariance as it is and the samples as independent;
-        with a number for ``moment_std`` that is the model of [1]_.
+        ``"auto"`` weighs the covariance against the baseline, and allows for an imperfect head
+        model and for wide sources. ``"fixed"`` takes the covariance and the forward solution as
+        they are and the samples as independent; with a number for ``moment_std`` that is the model
+        of [1]_.
     poisson_mean : float
         The mean of the Poisson prior on the number of dipoles.
     max_dipoles : int
@@ -86,6 +89,14 @@ def apply_smc(
         Whether dipoles may lie between the source points, where the lead field is interpolated.
         That needs free orientations and points at most 16 mm apart. ``"auto"`` allows it where
         possible, unless ``noise_model="fixed"``.
+    symmetric : bool
+        Whether a source may be a pair of dipoles that mirror each other in the midline, to within
+        about a centimetre. The data decide between a pair and a single dipole, and a pair counts as
+        two. This keeps two hemispheres from collapsing on the midline with few electrodes.
+    coreg_std : float | "auto"
+        The head model's error of position in m, along each axis, which the maps, the regions and
+        ``conf`` include. ``"auto"`` is 2.5 mm with MEG and 3.5 mm without, 4.5 and 7 mm on
+        ``fsaverage``, and 0 with ``noise_model="fixed"``.
     n_particles : int
         The number of particles. The time is proportional to it. A fit that would need more than
         16 GiB of memory is refused.
@@ -126,6 +137,8 @@ def apply_smc(
         "location_prior": location_prior,
         "loose": loose,
         "subgrid": subgrid,
+        "symmetric": symmetric,
+        "coreg_std": coreg_std,
         "n_particles": n_particles,
         "rank": rank,
         "ica": ica,

@@ -12,7 +12,7 @@ from .._core.common import Array, Seed, make_rng
 from .._core.estimates.posterior import Posterior
 from .._core.fit import fit
 from .._core.model.segment import Segment
-from .._core.model.sources import gain_at
+from .._core.model.sources import gain_at, inverse_root
 from .._core.options import Options
 from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
@@ -24,6 +24,10 @@ from .._inputs.sensors import check_positions
 from .._results.record import Fit, Record, package_versions
 from .._results.result import SMCResult
 from .._utils.logging import tempering_bar, warn
+
+#: Waveforms weigh the sensors by the covariance plus this share of their variance. Its faintest
+#: directions would otherwise magnify the head model's errors.
+LOADING = 0.02
 
 
 class Request(NamedTuple):
@@ -148,7 +152,10 @@ class Wrapper:
         rows = np.sort(index_of(operator.names, recording.info.ch_names))
         self._info = mne.pick_info(recording.info, rows)
         self._order = index_of(self._info.ch_names, operator.names)
-        self._whitener = operator.whitening.whitener[:, self._order]
+        whitener, sensor_noise = operator.whitening.whitener, operator.whitening.sensor_noise
+        if operator.whitening.nfree and request.options.noise_model == "auto":
+            whitener = inverse_root(np.eye(len(whitener)) + LOADING * sensor_noise) @ whitener
+        self._whitener = whitener[:, self._order]
         self._colorer = operator.project(operator.whitening.colorer)[self._order]
         ends = None
         if noise_window is not None:

@@ -40,7 +40,7 @@ class Shared:
         self.abandoned = threading.Event()
 
     def __sizeof__(self) -> int:
-        return self.sources.gain.nbytes + self.sources.background.nbytes
+        return self.sources.gain.nbytes + self.sources.modes.rotation.nbytes
 
     def __getstate__(self) -> tuple[Sources, list[str], Options]:
         return self.sources, self.names, self.options

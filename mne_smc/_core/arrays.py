@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from .common import Array, Seed, make_rng
 from .estimates.estimator import Estimator, make_particles
 from .estimates.posterior import Posterior
+from .estimates.window import Window
 from .fit import fit
 from .model.grid import make_grid
 from .model.prior import check_weights
 from .model.segment import Segment
 from .model.sources import Sources, Space, make_sources
+from .model.symmetry import NO_MIRROR
 from .options import Options, check_finite, check_positive
 from .samplers.full import FullModel
 from .samplers.tempering import Run, temper
@@ -82,7 +84,8 @@ def fit_arrays(
         As in :func:`apply_smc`.
     **options
         ``moment_std``, ``noise_model``, ``poisson_mean``, ``max_dipoles``, ``n_dipoles``,
-        ``subgrid`` and ``n_particles``, as in :func:`apply_smc`.
+        ``subgrid``, ``symmetric``, ``coreg_std`` (by default 0) and ``n_particles``, as in
+        :func:`apply_smc`.
 
     Returns
     -------
@@ -140,6 +143,7 @@ def fit_full_smc(
                 "Pick one, or use fit_arrays."
             )
         run = temper(FullModel(sources, values[:, 0], options), n_particles, make_rng(rng))
-    particles = make_particles(Run(run.state[0], *run[1:]), sources.space)
-    configurations = Estimator(sources, values, 1.0, options).configure_all(particles)
-    return Posterior(particles, run.history, configurations, 1.0, 1, 0.0, 0.0, ())
+    particles = make_particles(Run(run.state[0], *run[1:]), sources.space, max_dipoles)
+    estimator = Estimator(sources, Window(values, 1.0), options, False, NO_MIRROR)
+    configurations, assessments = estimator.estimate(particles)
+    return Posterior(particles, run.history, configurations, 1.0, 1, 0.0, 0.0, (), assessments)

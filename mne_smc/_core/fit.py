@@ -1,47 +1,25 @@
-"""Run the sampler on prepared sources, and gather the estimates."""
+"""The whole run: pose the problem, sample it, and gather the estimates."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from .common import Array, make_rng
+from .estimates.doubts import fit_doubts, sampler_doubts
 from .estimates.estimator import Estimator, make_particles
-from .estimates.locations import Particles, locate
 from .estimates.posterior import Posterior
-from .model.noise import Noise, infer_noise, sample_whitener
-from .model.problem import make_problem
+from .estimates.window import InferredWindow, Window
+from .kernels.state import Population
+from .model.baseline import find_drift
+from .model.episodes import find_episodes
+from .model.errors import Levels, make_levels, widespread_evidence
+from .model.noise import infer_noise
+from .model.problem import pose_known, pose_unknown
 from .model.segment import Segment
-from .model.sources import Sources, Space, gain_at
+from .model.sources import Sources, gain_at
 from .options import Options
-from .samplers.dipoles import DipoleModel
-from .samplers.tempering import Progress, temper
+from .samplers.dipoles import DipoleModel, sample
+from .samplers.tempering import Progress, Run
 from .threads import Threads
-
-#: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
-ESS_RATIO = (0.6, 0.7)
-#: The size and the steps of the quick fit that tells gain errors from a strong response.
-PILOT_PARTICLES, PILOT_ESS_RATIO = 100, (0.3, 0.5)
-#: Fewer effective particles than this, or more mass on `max_dipoles` than this, earn a warning.
-FEWEST_PARTICLES, PILE_UP = 20, 0.25
-
-
-def _diagnose(particles: Particles, settled: bool, options: Options, space: Space) -> list[str]:
-    messages = []
-    piled = particles.weights[particles.n_dipoles == options.max_dipoles].sum()
-    could_grow = options.n_dipoles is None and options.max_dipoles < np.count_nonzero(space.weights)
-    if could_grow and piled > PILE_UP:
-        cure = "use noise_model='auto'" if options.noise_model == "fixed" else "shorten the window"
-        messages.append(
-            f"The number of dipoles piles up at max_dipoles={options.max_dipoles} (probability "
-            f"{piled:.2f}). Raise max_dipoles, {cure}, or check the noise covariance and the "
-            "forward solution."
-        )
-    n_effective = 1 / (particles.weights**2).sum()
-    if n_effective < FEWEST_PARTICLES or not settled:
-        sign = f"only {n_effective:.0f} carry weight" if settled else "they had not settled"
-        messages.append(
-            f"The particles have degenerated ({sign}), so the uncertainty is unreliable. "
-            f"Raise n_particles above {options.n_particles}."
-        )
-    return messages
 
 
 def fit(
@@ -53,39 +31,73 @@ def fit(
     progress: Progress | None = None,
 ) -> Posterior:
     """Fit the window of a segment."""
-    noise_std = segment.noise_std
-    data = segment.data[:, segment.window] / noise_std
-    if not np.any((sources.whitener @ data[:, np.abs(data).max(axis=0).argmax()]) ** 2):
+    white = sources.whitener @ segment.data / segment.noise_std
+    window = Window(white[:, segment.window], segment.noise_std, segment.in_time)
+    if not np.any(window.white**2):
         raise ValueError("The data are all zero in the window. Check the window and the channels.")
-    space = sources.space
+    scaled, space = options, sources.space
+    if options.moment_std != "auto":
+        scaled = replace(options, moment_std=options.moment_std / window.unit)
 
-    def pilot(noise: Noise) -> Array:
-        # Its seed is fixed, so that the noise model depends on the data alone.
-        problem = make_problem(sources, data, noise, noise_std, options, threads)
-        model = DipoleModel(problem.likelihood, space.grid, problem.prior, threads)
-        draft = make_particles(temper(model, PILOT_PARTICLES, make_rng(0), PILOT_ESS_RATIO), space)
-        count = int(np.bincount(draft.n_dipoles, draft.weights).argmax())
-        found = locate(draft, count, space.positions, problem.off_grid)
-        return gain_at(sources, found.sources, found.positions).reshape(-1, len(sources.whitener))
+    if options.noise_model == "fixed":
+        problem = pose_known(sources, window.white, scaled, threads)
+    else:
+        data = sources.modes.rotation @ white
+        drift = find_drift(data, segment.baseline)
+        data = data if drift is None else data - drift
+        noise = infer_noise(sources, data, segment)
+        episodes = find_episodes(
+            noise, data[:, segment.window] - noise.offset[:, None], segment.in_time
+        )
+        levels = make_levels(sources, noise, episodes)
+        problem = pose_unknown(sources, noise, episodes, levels, scaled, threads)
+        window = InferredWindow(window, data[:, segment.window], sources, noise, episodes, levels)
 
-    noise = infer_noise(sources, data, pilot) if options.noise_model == "auto" else None
-    problem = make_problem(sources, data, noise, noise_std, options, threads)
-    model = DipoleModel(problem.likelihood, space.grid, problem.prior, threads)
-    run = temper(model, options.n_particles, rng, ESS_RATIO, progress)
+    model = DipoleModel(problem, space.grid, threads)
+    run = sample(model, options.n_particles, rng, progress, thrifty=window.is_inferred)
 
-    particles = make_particles(run, space)
-    background = float(run.weights @ problem.levels[run.state.level])
-    rewhitener = sample_whitener(sources, noise, data, background) if noise else None
-    estimator = Estimator(sources, data, noise_std, options, rewhitener, problem.off_grid)
-    configurations = estimator.configure_all(particles)
-    return Posterior(
+    particles = make_particles(run, space, options.max_dipoles)
+    estimator = Estimator(sources, window, options, problem.off_grid, problem.mirror)
+    configurations, assessments = estimator.estimate(particles)
+    doubts = sampler_doubts(particles, model.settled, options, space.weights)
+    n_times = window.white.shape[1]
+    posterior = Posterior(
         particles,
         run.history,
         configurations,
-        n_effective_samples=noise.n_effective if noise else float(data.shape[1]),
-        n_components=int(problem.likelihood.n_samples),
-        background=background,
-        gain_error=noise.gain_error if noise else 0.0,
-        warnings=tuple(_diagnose(particles, model.settled, options, space)),
-        assessments={count: estimator.assess(found) for count, found in configurations.items()},
+        float(n_times),
+        n_times,
+        0.0,
+        0.0,
+        tuple(doubts),
+        assessments,
     )
+    if not isinstance(window, InferredWindow):
+        return posterior
+
+    found = posterior.get_configuration()
+    residual = window.residual(
+        gain_at(sources, found.sources, found.positions), found.moments / window.unit
+    )
+    if options.n_dipoles is None:
+        rival = widespread_evidence(noise, episodes, levels) - posterior.log_evidence
+        steady = data[:, segment.window]
+        left = steady - sources.modes.rotation @ (window.white - residual)
+        doubts += fit_doubts(
+            steady, left, sources.modes.loudness, window.noise_power, posterior.n_dipoles, rival
+        )
+    return replace(
+        posterior,
+        n_effective_samples=episodes.n_effective,
+        n_components=len(episodes.data),
+        background=window.excess_background(residual),
+        gain_error=_gain_error(run, levels),
+        warnings=tuple(doubts),
+    )
+
+
+def _gain_error(run: Run[Population], levels: Levels) -> float:
+    """Return the rough error of the first episode, or 0 if its lowest rung is credible."""
+    sizes = levels.rough_sizes
+    chances = np.bincount(run.state.level[:, 0] % len(sizes), run.weights, len(sizes))
+    return float(chances @ sizes) if chances[0] < 0.01 else 0.0

@@ -8,6 +8,10 @@ import numpy as np
 
 #: A fit that would need more working memory than this (bytes) is refused.
 MEMORY_LIMIT = 16 * 2**30
+#: A position error beyond this (m) is a slip of the unit.
+LARGEST_POSITION_ERROR = 0.1
+#: The search over mirror pairs has a bit for each dipole.
+MOST_MIRRORED = 40
 
 
 def check_integer(name: str, value: Any, least: int) -> int:
@@ -38,6 +42,15 @@ def check_finite(name: str, values: Any) -> Any:
     return array
 
 
+def _check_position_error(value: Any) -> float:
+    if not isinstance(value, bool) and isinstance(value, Real) and value == 0:
+        return 0.0
+    error = check_positive("coreg_std", value, "'auto', 0 or a positive length in m")
+    if error > LARGEST_POSITION_ERROR:
+        raise ValueError(f"coreg_std is in m, got {error:g}. For 3 mm, pass 0.003.")
+    return error
+
+
 @dataclass(frozen=True)
 class Options:
     """The model and the sampler's size; see `mne_smc.apply_smc` for each meaning."""
@@ -49,6 +62,8 @@ class Options:
     n_dipoles: int | None = None
     n_particles: int = 1000
     subgrid: bool | Literal["auto"] = "auto"
+    coreg_std: float | Literal["auto"] = "auto"
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -63,6 +78,15 @@ class Options:
             raise ValueError(f"noise_model must be 'auto' or 'fixed', got {self.noise_model!r}.")
         if not (isinstance(self.subgrid, bool) or self.subgrid == "auto"):
             raise ValueError(f"subgrid must be 'auto', True or False, got {self.subgrid!r}.")
+        if not (isinstance(self.coreg_std, str) and self.coreg_std == "auto"):
+            checked["coreg_std"] = _check_position_error(self.coreg_std)
+        if not isinstance(self.symmetric, bool | np.bool_):
+            raise TypeError(f"symmetric must be True or False, got {self.symmetric!r}.")
+        checked["symmetric"] = bool(self.symmetric)
+        if self.symmetric and self.max_dipoles > MOST_MIRRORED:
+            raise ValueError(
+                f"symmetric=True allows max_dipoles={MOST_MIRRORED} at most. Lower it."
+            )
         if self.n_dipoles is not None:
             checked["n_dipoles"] = check_integer("n_dipoles", self.n_dipoles, 0)
             if self.n_dipoles > self.max_dipoles:
@@ -90,10 +114,10 @@ class Options:
 
     def check_memory(self, n_gain: int, n_sources: int, n_times: int) -> None:
         """Refuse a fit beyond the memory limit; `n_gain` is the number of entries in the gain."""
-        width = self.max_dipoles + 2
+        width = self.max_dipoles + 10  # with the room for satellites and proposals
         needs = {
             "Lower n_particles or max_dipoles": 200 * self.n_particles * width,
-            "Lower max_dipoles": 2000 * width**2 + 32 * width * n_sources,
+            "Lower max_dipoles": 4000 * width**2 + 32 * width * n_sources,
             "Use a coarser source space": 16 * n_gain,
             "Shorten the window or decimate the data": 48 * n_times * n_gain // (3 * n_sources),
         }

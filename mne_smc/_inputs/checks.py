@@ -74,7 +74,8 @@ def _has_offset(white: Array, baseline: slice, modes: Array) -> bool:
     quiet = white[:, baseline]
     if quiet.shape[1] < FEWEST_SAMPLES:
         # It could be a sustained response, unless it is rougher than a brain's field.
-        rough = modes[:, len(modes) // 2 :].T @ white
+        white = modes @ white
+        rough = white[len(white) // 2 :]
         if (rough**2).sum(axis=0).min() < ROUGH_SHARE * (white**2).sum(axis=0).min():
             return False
         white = quiet = rough
@@ -94,7 +95,9 @@ def check_offsets(operator: Operator, recording: Recording, excerpt: Array) -> l
     if (first is not None and first < times[0]) or (last is not None and last > times[-1]):
         return []  # They were corrected, and then cropped.
     trials = np.hsplit(operator.whitening.whitener @ excerpt, excerpt.shape[1] // len(times))
-    found = [_has_offset(trial, recording.baseline, operator.sources.modes) for trial in trials]
+    found = [
+        _has_offset(trial, recording.baseline, operator.sources.modes.rotation) for trial in trials
+    ]
     if np.mean(found) <= 0.5:
         return []
     return [

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from .._core.common import Array
 from .._core.model.grid import make_grid
-from .._core.model.sources import Sources, Space, make_sources, restrict, spread_points
+from .._core.model.sources import Instrument, Sources, Space, make_sources, restrict, spread_points
 from .._core.threads import Threads
 from . import channels
 from .covariance import estimate_covariance
@@ -28,6 +28,9 @@ from .recording import Recording
 from .sensors import sensor_frames
 from .subspace import data_subspace, empty_rows
 from .whitening import LARGE_LOSS, Rank, Sensors, Whitening, make_whitening
+
+#: A position's typical error (m, along each axis) in the subject's own head and in the template.
+POSITION_ERROR = {"meg": (0.0025, 0.0045), "electrodes": (0.0035, 0.007)}
 
 
 class Settings(NamedTuple):
@@ -118,6 +121,14 @@ def _typical_gain(sensors: Sensors) -> dict[str, float]:
     return {kind: size for kind, size in sizes.items() if size > 0}
 
 
+def _instrument(whitening: Whitening, layout: Layout) -> Instrument:
+    has_meg, electric = "meg" in whitening.groups, bool((whitening.groups != "meg").any())
+    error = POSITION_ERROR["meg" if has_meg else "electrodes"][layout.subject == "fsaverage"]
+    return Instrument(
+        whitening.sensor_noise, whitening.scale, whitening.groups, whitening.nfree, electric, error
+    )
+
+
 def _describe(settings: Settings, weights: Array) -> dict[str, Any]:
     """Return the settings in a form that can be saved."""
     rank = settings.rank
@@ -184,7 +195,9 @@ def make_operator(
     grid = make_grid(layout.positions, subgrid and layout.normals is None, threads.count)
     space = Space(layout.positions, grid, weights, moment_cov)
     try:
-        sources = make_sources(space, gain, whitening.whitener, threads, picks)
+        sources = make_sources(
+            space, gain, whitening.whitener, threads, picks, _instrument(whitening, layout)
+        )
     except ValueError:  # Only now is it worth a pass over the gain to name the channel.
         _check_gain(gain, picks, names)
         raise
@@ -252,9 +265,11 @@ def narrow(operator: Operator, data: Array, threads: Threads) -> Operator:
             rows = whitening.groups == group
             lost.append(whitening.colorer[:, rows] @ null_space(basis[:, rows]))
         removed = channels.span_patterns(np.hstack([removed, *lost]).T, operator.types)
+    whitening = whitening.restrict(basis)
+    instrument = _instrument(whitening, operator.layout)
     return operator._replace(
         removed=removed,
-        whitening=whitening.restrict(basis),
-        sources=restrict(operator.sources, basis @ present, threads),
+        whitening=whitening,
+        sources=restrict(operator.sources, basis @ present, instrument, threads),
         doubts=tuple(doubts),
     )

@@ -3,89 +3,109 @@
 import numpy as np
 
 from ..common import Array
-from ..kernels.state import Population
+from ..kernels.state import N_NEIGHBORS, SOURCE, Mirror, Population
 from ..model.sources import Sources, Space, gain_at
+from ..model.symmetry import find_partners
 from ..options import Options
 from ..samplers.tempering import Run
-from .locations import Locations, Particles, locate
-from .moments import fit_moments, goodness_of_fit
+from .activity import find_spans
+from .locations import Blur, Particles, locate
+from .moments import Moments, fit_moments, goodness_of_fit
 from .posterior import Assessment, Configuration
+from .window import Window, sensor_power
 
 #: Points farther apart than this (m) are chosen sites, not a grid with a rounding error.
 LARGEST_CELL = 0.03
 #: The share of a cell that an interpolated position can still be wrong by.
 INTERPOLATION_ERROR = 0.05
+#: No position is known better than this (m).
+LEAST_ERROR = 1e-5
 
 
-def make_particles(run: Run[Population], space: Space) -> Particles:
-    """Give a run's particles their public form."""
-    count, points, marks, _ = run.state
-    used = np.arange(points.shape[1]) < count[:, None]
-    positions = np.full((*points.shape, 3), np.nan)
-    positions[used] = space.positions[points[used]] + marks[used, :3] @ space.grid.to_meters
-    return Particles(count, np.where(used, points, -1), positions, run.weights, run.log_likelihood)
+def make_particles(run: Run[Population], space: Space, max_dipoles: int) -> Particles:
+    """Give a run's particles their public form, which has the sources but not their satellites."""
+    count, points, marks, _, roles, _ = run.state
+    rows, places = np.nonzero((np.arange(points.shape[1]) < count[:, None]) & (roles == SOURCE))
+    n_dipoles = np.bincount(rows, minlength=len(count))
+    used = np.arange(max_dipoles) < n_dipoles[:, None]
+    sources, positions = np.full(used.shape, -1), np.full((*used.shape, 3), np.nan)
+    sources[used] = points[rows, places]
+    positions[used] = (
+        space.positions[sources[used]] + marks[rows, places, :3] @ space.grid.to_meters
+    )
+    return Particles(n_dipoles, sources, positions, run.weights, run.log_likelihood)
 
 
 class Estimator:
-    """Completes locations with moments, for data in which a moment is worth `unit` A·m.
-
-    A `rewhitener` is the inferred noise's whitener up to a scale, which is then inferred too.
-    """
+    """Completes the particles' locations with moments, and holds them against the data."""
 
     def __init__(
-        self,
-        sources: Sources,
-        data: Array,
-        unit: float,
-        options: Options,
-        rewhitener: Array | None = None,
-        off_grid: bool = False,
+        self, sources: Sources, window: Window, options: Options, off_grid: bool, mirror: Mirror
     ) -> None:
-        self.sources, self.unit = sources, unit
-        self.rewhitener, self.off_grid = rewhitener, off_grid
-        self.variance = None if options.moment_std == "auto" else (options.moment_std / unit) ** 2
-        self.white = sources.whitener @ data
-        self.rewhitened = self.white if rewhitener is None else rewhitener @ self.white
+        self.sources, self.window, self.off_grid, self.mirror = sources, window, off_grid, mirror
+        self.variance = None
+        if options.moment_std != "auto":
+            self.variance = (options.moment_std / window.unit) ** 2
 
-    def configure_all(self, particles: Particles) -> dict[int, Configuration]:
-        """Return the estimates for every count that has weight."""
-        points = self.sources.space.positions
-        return {
-            count: self._configure(locate(particles, count, points, self.off_grid))
-            for count in np.unique(particles.n_dipoles[particles.weights > 0]).tolist()
-        }
+        coreg_std, space = options.coreg_std, sources.space
+        if coreg_std == "auto":
+            coreg_std = sources.instrument.position_error if options.noise_model == "auto" else 0.0
+        is_grid = len(space.positions) > N_NEIGHBORS and space.grid.spacing <= LARGEST_CELL
+        rounding = space.grid.spacing / np.sqrt(12) * is_grid
+        # A map gives the chance of each point's cell, which is as if the bell were that much wider.
+        self.blur = Blur(np.hypot(coreg_std, rounding), space.weights > 0) if coreg_std else None
+        rounding *= INTERPOLATION_ERROR if off_grid else 1
+        self.position_variance = coreg_std**2 + rounding**2 + LEAST_ERROR**2
 
-    def assess(self, found: Configuration) -> Assessment:
-        """Hold a configuration against the data."""
-        gain = gain_at(self.sources, found.sources, found.positions)
-        residual = self.white - np.tensordot(gain, found.moments / self.unit, ([0, 1], [0, 1]))
-        count, n_times = len(gain), residual.shape[1]
-        return Assessment(
-            explained_variance=max(1 - float((residual**2).sum() / (self.white**2).sum()), 0.0),
-            khi2=(residual**2).sum(axis=0) / found.noise_scale**2,
-            n_free=max(len(residual) - count * gain.shape[1], 1),
-            spans=np.tile([0, n_times - 1], (count, 1)),
-            partners=np.full(count, -1),
-        )
+    def estimate(
+        self, particles: Particles
+    ) -> tuple[dict[int, Configuration], dict[int, Assessment]]:
+        """Return the estimates and their assessment for every count that has weight."""
+        configurations, assessments = {}, {}
+        for count in np.unique(particles.n_dipoles[particles.weights > 0]).tolist():
+            configurations[count], assessments[count] = self._estimate(particles, count)
+        return configurations, assessments
 
-    def _configure(self, locations: Locations) -> Configuration:
-        space = self.sources.space
+    def _estimate(self, particles: Particles, count: int) -> tuple[Configuration, Assessment]:
+        space, window = self.sources.space, self.window
+        locations = locate(particles, count, space.positions, self.off_grid, self.blur)
         gain = gain_at(self.sources, locations.sources, locations.positions)
-        design = gain if self.rewhitener is None else gain @ self.rewhitener.T
-        shape, infer_scale = space.moment_cov[locations.sources], self.rewhitener is not None
-        moments = fit_moments(design, self.rewhitened, shape, self.variance, infer_scale)
+        shape = space.moment_cov[locations.sources]
 
+        def solve(residual: Array | None = None, active: Array | None = None) -> Moments:
+            design, data = window.weigh(gain, residual)
+            return fit_moments(design, data, shape, self.variance, window.is_inferred, active)
+
+        moments = solve()
+        spans = find_spans(moments, window)
+        if window.is_inferred and count:  # The first fit shows the error, and when each is active.
+            samples = np.arange(window.white.shape[1])
+            active = (samples >= spans[:, :1]) & (samples <= spans[:, 1:])
+            moments = solve(window.residual(gain, moments.mean), active)
+
+        residual = window.residual(gain, moments.mean)
+        n_free = max(len(residual) - count * gain.shape[1], 1)
+        scale = np.sqrt((residual**2).sum(axis=0).mean() / n_free) if window.is_inferred else 1.0
         order = np.argsort(-np.linalg.norm(moments.mean, axis=1).max(axis=1), kind="stable")
         rows = (order[:, None] * gain.shape[1] + np.arange(gain.shape[1])).ravel()
-        cell = min(space.grid.spacing, LARGEST_CELL) * (INTERPOLATION_ERROR if self.off_grid else 1)
-        return Configuration(
+        found = Configuration(
             sources=locations.sources[order],
             positions=locations.positions[order],
-            position_cov=locations.covariance[order] + cell**2 / 12 * np.eye(3),
+            position_cov=locations.covariance[order] + self.position_variance * np.eye(3),
             location_probability=locations.probability[order],
-            moments=self.unit * moments.mean[order],
-            moment_cov=self.unit**2 * moments.covariance[np.ix_(rows, rows)],
-            moment_std=self.unit * np.sqrt(moments.variance[order]),
-            noise_scale=float(np.sqrt(moments.noise_variance)),
-            gof=goodness_of_fit(gain, moments.mean, self.white)[order],
+            moments=window.unit * moments.mean[order],
+            moment_cov=window.unit**2 * moments.covariance[np.ix_(rows, rows)],
+            moment_std=window.unit * np.sqrt(moments.variance[order]),
+            noise_scale=float(scale),
+            gof=goodness_of_fit(gain, moments.mean, window.white)[order],
+        )
+        left, measured = (
+            sensor_power(self.sources, part).sum() for part in (residual, window.white)
+        )
+        return found, Assessment(
+            explained_variance=max(1 - float(left / measured), 0.0),
+            khi2=window.khi2(residual),
+            n_free=n_free,
+            spans=spans[order],
+            partners=find_partners(self.mirror, found.sources),
         )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from ..common import Array
 
@@ -41,10 +42,11 @@ class Locations(NamedTuple):
     covariance: Array  # (n_dipoles, 3, 3), about the positions
 
 
-def intensity(particles: Particles, n_sources: int) -> Array:
-    """Return the expected number of dipoles at each source point, over all counts."""
-    rows, columns = np.nonzero(particles.sources >= 0)
-    return np.bincount(particles.sources[rows, columns], particles.weights[rows], n_sources)
+class Blur(NamedTuple):
+    """An error of position that the data cannot show, such as a shift of the whole head."""
+
+    std: float  # in m, along each axis
+    allowed: Array  # (n_sources,), the points that the location prior allows
 
 
 def _geometric_median(samples: Array, weights: Array) -> Array:
@@ -70,7 +72,31 @@ def _match(reference: Array, samples: Array) -> Array:
     return order
 
 
-def locate(particles: Particles, count: int, points: Array, off_grid: bool) -> Locations:
+def _blurred_map(
+    sources: Array, samples: Array, weights: Array, blur: Blur, points: Array
+) -> Array:
+    """Return one dipole's map, with each sample spread over the allowed points around it."""
+    visited, index = np.unique(sources, return_inverse=True)
+    mass = np.bincount(index, weights)
+    centres = np.transpose([np.bincount(index, weights * axis) / mass for axis in samples.T])
+    reach = np.linalg.norm(centres - points[visited], axis=1).max() + 4 * blur.std
+    inside = (points > centres.min(axis=0) - reach) & (points < centres.max(axis=0) + reach)
+    near = np.flatnonzero(inside.all(axis=1) & blur.allowed)
+    probability = np.zeros(len(points))
+    for start in range(0, len(visited), 64):  # A vague dipole visits the whole head.
+        rows = slice(start, start + 64)
+        exponent = cdist(centres[rows], points[near], "sqeuclidean") / (2 * blur.std**2)
+        exponent -= exponent.min(axis=1, keepdims=True)
+        close, columns = np.nonzero(exponent < 8)  # Four standard deviations.
+        bell = np.exp(-exponent[close, columns])
+        bell *= (mass[rows] / np.bincount(close, bell))[close]
+        probability[near] += np.bincount(columns, bell, len(near))
+    return probability
+
+
+def locate(
+    particles: Particles, count: int, points: Array, off_grid: bool, blur: Blur | None = None
+) -> Locations:
     """Summarise the particles that have `count` dipoles; `points` are the source positions."""
     if not count:
         return Locations(
@@ -94,6 +120,13 @@ def locate(particles: Particles, count: int, points: Array, off_grid: bool) -> L
     # The iteration only creeps up to a median that is a grid point.
     on_grid = np.linalg.norm(positions - points[chosen], axis=1) < (1e-4 if off_grid else np.inf)
     positions = np.where(on_grid[:, None], points[chosen], positions)
+    if blur is not None:
+        probability = np.array(
+            [
+                _blurred_map(sources[:, k], samples[:, k], weights, blur, points)
+                for k in range(count)
+            ]
+        )
     gaps = samples - positions
     return Locations(
         chosen, positions, probability, np.einsum("p,pdx,pdy->dxy", weights, gaps, gaps)

@@ -18,12 +18,18 @@ class Moments(NamedTuple):
 
 
 def fit_moments(
-    gain: Array, data: Array, shape: Array, variance: float | None, infer_noise: bool
+    gain: Array,
+    data: Array,
+    shape: Array,
+    variance: float | None,
+    infer_noise: bool,
+    active: Array | None = None,
 ) -> Moments:
     """Condition on white data, for moments of covariance ``variance * shape[k]``.
 
     A `variance` of None, and the noise's variance if `infer_noise`, are set to the values that
-    maximise the evidence, by MacKay's fixed-point iteration.
+    maximise the evidence, by MacKay's fixed-point iteration. A dipole's variance is that of the
+    samples at which it is `active`, shape (n_dipoles, n_times), or a long window would shrink it.
     """
     n_dipoles, n_orient, n_modes = gain.shape
     n_times, energy = data.shape[1], float((data**2).sum())
@@ -45,7 +51,7 @@ def fit_moments(
         return inverse * np.outer(spread, spread), 1 - np.diag(inverse)
 
     solver, resolved = solve()
-    for _ in range(8 if infer_noise or variance is None else 0):
+    for _ in range(5 if infer_noise or variance is None else 0):
         second = solver @ scatter @ solver
         if infer_noise:
             misfit = energy - 2 * np.sum(solver * scatter) + np.sum(gram * second)
@@ -53,6 +59,9 @@ def fit_moments(
             noise = max(misfit / n_free, 1e-10 * energy / data.size)
         if variance is None:
             size = np.diag(second).reshape(n_dipoles, n_orient).sum(axis=1)
+            if active is not None:
+                squares = ((solver @ cross) ** 2).reshape(n_dipoles, n_orient, -1).sum(axis=1)
+                size = n_times * np.average(squares, axis=1, weights=active)
             n_free = n_times * resolved.reshape(n_dipoles, n_orient).sum(axis=1)
             # A dipole that is reported is not shrunk to nothing.
             variances = np.maximum(size / np.maximum(n_free, 1e-12), noise / power)

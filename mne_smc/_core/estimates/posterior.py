@@ -8,7 +8,7 @@ import numpy as np
 from ..common import Array
 from ..options import check_integer
 from ..samplers.tempering import History
-from .locations import Particles, intensity
+from .locations import Particles
 
 
 class Configuration(NamedTuple):
@@ -21,7 +21,7 @@ class Configuration(NamedTuple):
     positions : ndarray, shape (n_dipoles, 3)
         The positions in m, which may lie between the source points.
     position_cov : ndarray, shape (n_dipoles, 3, 3)
-        Their posterior covariance in m², with the grid's rounding error.
+        Their posterior covariance in m², with the grid's rounding error and ``coreg_std``.
     location_probability : ndarray, shape (n_dipoles, n_sources)
         Each dipole's probability map.
     moments : ndarray, shape (n_dipoles, n_orient, n_times)
@@ -72,9 +72,9 @@ class Posterior:
     n_effective_samples : float
         The number of independent samples that the window is worth.
     n_components : int
-        The number of temporal components that were fitted.
+        The number of episodes that were fitted, or of samples with ``noise_model="fixed"``.
     background : float
-        The posterior mean power of background activity, over that of the noise.
+        The power of brain-like noise that the covariance misses, over that of the rest.
     gain_error : float
         The relative error of the sensors' gains; 0 if the data show none.
     warnings : tuple of str
@@ -139,7 +139,14 @@ class Posterior:
         intensity : ndarray, shape (n_sources,)
             The intensity measure.
         """
-        return intensity(self.particles, self.get_configuration().location_probability.shape[1])
+        chances = self.n_dipoles_probability
+        return np.sum(
+            [
+                chances[count] * found.location_probability.sum(axis=0)
+                for count, found in self.configurations.items()
+            ],
+            axis=0,
+        )
 
     def __repr__(self) -> str:
         chance = self.n_dipoles_probability.max()

@@ -1,4 +1,4 @@
-"""The Metropolis-Hastings moves, and the kernels that apply them to a range of particles."""
+"""The Metropolis-Hastings moves of one particle."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,21 @@ import numpy as np
 
 from ..common import Array
 from . import proposals
-from .compiler import helper, inlined, kernel, spliced
+from .affinity import log_matchings, log_nearness
+from .compiler import helper, inlined, spliced
 from .likelihood import (
     COUNT,
-    FACTORED,
-    LEVEL,
+    SNR,
     Likelihood,
     Stack,
     evaluate,
+    forget_episode,
+    forget_factors,
+    forget_slot,
     is_off_grid,
-    load,
-    reload,
-    swap,
 )
-from .proposals import Guide
-from .queue import claim
-from .state import Grid, Population, Prior
+from .proposals import PAIR, SINGLE, count_bits
+from .state import SOURCE, Grid, Guide, Mirror, Prior
 from .streams import centered, integer, uniform
 
 #: About the shift (m) that changes a dipole's field by its own size; it scales the small steps.
@@ -29,15 +28,29 @@ FIELD_LENGTH = 0.03
 
 
 class Schedule(NamedTuple):
-    """How often a round tries each kind of move, on average; the last four per dipole."""
+    """How often a round tries each kind of move, on average.
+
+    Those from `jump` to `trade` are tried so often for each dipole, and `level` for each episode.
+    """
 
     birth_death: float = 2.0
     split_merge: float = 0.5
-    level: float = 0.6
-    local: float = 1.0
+    pair_birth_death: float = 0.7
+    unfold_fold: float = 1.0
     jump: float = 0.2
-    toggle: float = 0.3
+    toggle: float = 0.2
+    local: float = 2.0
+    episode: float = 1.0
     strength: float = 0.7
+    role: float = 0.3
+    trade: float = 0.4
+    level: float = 1.5
+
+
+#: The kinds of move, in the order of the schedule.
+BIRTH, SPLIT, PAIR_BIRTH, UNFOLD, JUMP, TOGGLE, LOCAL, EPISODE, STRENGTH, ROLE, TRADE, LEVEL = (
+    range(12)
+)
 
 
 class Target(NamedTuple):
@@ -46,235 +59,217 @@ class Target(NamedTuple):
     likelihood: Likelihood
     grid: Grid
     prior: Prior
+    mirror: Mirror
     guide: Guide
     exponent: float
 
 
 @inlined
-def _accept(exponent: float, new: float, old: float, log_ratio: float, stream: Array) -> bool:
-    return bool(np.log(uniform(stream)) < exponent * (new - old) + log_ratio)
+def swap(order: Array, factored: Array, first: int, second: int) -> None:
+    """Exchange the slots at two positions."""
+    if first != second:
+        order[first], order[second] = order[second], order[first]
+        forget_factors(factored, min(first, second))
 
 
 @inlined
-def _log_prior_ratio(prior: Prior, stack: Stack, n_removed: int, n_added: int) -> float:
-    """Return the log prior ratio of the points, if the spare dipoles replace the top ones."""
-    count = stack.state[COUNT]
-    kept = count - n_removed
-    if kept + n_added >= len(prior.log_size):
-        return -np.inf
-    ratio = prior.log_size[kept + n_added] - prior.log_size[count]
-    for position in range(kept, count):
-        ratio -= prior.log_weight[stack.points[stack.order[position]]]
-    for position in range(count, count + n_added):
-        point = stack.points[stack.order[position]]
-        ratio += prior.log_weight[point]
-        for other in range(position):
-            if not kept <= other < count and stack.points[stack.order[other]] == point:
-                return -np.inf
-    return float(ratio)
-
-
-@helper
-def _replace(
-    target: Target, stack: Stack, change: tuple[int, int], ratio: float, old: float, stream: Array
-) -> float:
-    """Decide on a proposal that removes and adds dipoles; return the log likelihood after it."""
-    n_removed, n_added = change
-    if ratio > -np.inf:
-        ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
-    if not ratio > -np.inf:
-        return old
-    count = stack.state[COUNT]
-    kept = count - n_removed
-    for i in range(n_added):
-        swap(stack, kept + i, count + i)
-        load(target.likelihood, target.grid, stack, kept + i)
-    new = evaluate(target.likelihood, stack, kept + n_added)
-    if _accept(target.exponent, new, old, ratio, stream):
-        stack.state[COUNT] = kept + n_added
-        return new
-    for i in range(n_added - 1, -1, -1):
-        swap(stack, kept + i, count + i)
-    return old
-
-
-@inlined
-def _shuffle_top(stack: Stack, n_top: int, stream: Array) -> None:
+def shuffle_top(order: Array, factored: Array, count: int, n_top: int, stream: Array) -> None:
     """Bring a uniformly drawn sequence of dipoles to the top."""
-    for position in range(stack.state[COUNT] - 1, stack.state[COUNT] - 1 - n_top, -1):
-        swap(stack, integer(stream, position + 1), position)
+    for position in range(count - 1, count - 1 - n_top, -1):
+        swap(order, factored, integer(stream, position + 1), position)
 
 
 @spliced
-def _change_count(target: Target, stack: Stack, n_parents: int, old: float, stream: Array) -> float:
-    """Try a birth or a death (no parent), or a split or a merge (one), with equal chances."""
-    prior, grid, guide = target.prior, target.grid, target.guide
-    grow = uniform(stream) < 0.5
-    n_removed = n_parents if grow else n_parents + 1
-    if n_removed > stack.state[COUNT]:
-        return old
-    _shuffle_top(stack, n_removed, stream)
-    if n_parents and grow:
-        ratio = proposals.split(prior, grid, stack, stream)
-    elif n_parents:
-        ratio = proposals.merge(prior, grid, stack, stream)
-    elif grow:
-        ratio = proposals.birth(prior, guide, stack, stream)
-    else:
-        ratio = proposals.death(prior, guide, stack)
-    return _replace(target, stack, (n_removed, 2 * n_parents + 1 - n_removed), ratio, old, stream)
-
-
-@spliced
-def _relocate(target: Target, schedule: Schedule, stack: Stack, old: float, stream: Array) -> float:
-    """Try the moves of the top dipole's position; none changes the strength that scales them."""
-    grid, prior = target.grid, target.prior
-    reach = FIELD_LENGTH / grid.spacing / np.sqrt(target.exponent * target.likelihood.n_samples + 1)
-    strength = stack.marks[stack.order[stack.state[COUNT] - 1], 3]
-    for kind, chance in enumerate((schedule.jump, schedule.toggle, schedule.local, schedule.local)):
-        if uniform(stream) >= chance or (not prior.off_grid and kind in (1, 3)):
-            continue
-        step = 0.0
-        if prior.off_grid:
-            blur = (1.5 if prior.strength_rate else 3.0) * centered(stream)
-            step = reach * np.exp(blur - 0.5 * strength)
-        off_grid = is_off_grid(stack.marks[stack.order[stack.state[COUNT] - 1]])
-        if kind == 0:
-            ratio = proposals.jump(target.guide, stack, stream)
-        elif kind == 1:
-            ratio = proposals.toggle(prior, stack, step, stream)
-        elif off_grid and step < 1.0:
-            ratio = proposals.slide(grid, stack, step, stream)
-        else:
-            n_hops = 1 if uniform(stream) < 0.75 else 2 + integer(stream, 4)
-            ratio = proposals.walk(grid, stack, n_hops, stream)
-        old = _replace(target, stack, (1, 1), ratio, old, stream)
-    return old
-
-
-@spliced
-def _change_strength(target: Target, stack: Stack, old: float, stream: Array) -> float:
-    """Try another strength for the top dipole, whose Gram blocks stay as they are."""
-    top = stack.state[COUNT] - 1
-    marks = stack.marks[stack.order[top]]
-    before = marks[3]
-    step = 3.0 / np.sqrt(target.exponent * target.likelihood.n_samples + 0.3) * centered(stream)
-    if before + step < 0.0:
-        return old
-    marks[3] = before + step
-    stack.state[FACTORED] = min(stack.state[FACTORED], top)
-    new = evaluate(target.likelihood, stack, top + 1)
-    if _accept(target.exponent, new, old, -target.prior.strength_rate * step, stream):
-        return new
-    marks[3], stack.state[FACTORED] = before, top
-    return old
-
-
-@spliced
-def _change_level(target: Target, stack: Stack, old: float, stream: Array) -> bool:
-    """Try another background level. After a refusal, which returns False, the slots are stale."""
-    log_level, before = target.prior.log_level, stack.state[LEVEL]
-    level, ratio = proposals.shift_level(before, stream)
-    if not (0 <= level < len(log_level) and ratio > -np.inf):
-        return True
-    stack.state[LEVEL] = level
-    new = reload(target.likelihood, target.grid, stack)
-    if _accept(target.exponent, new, old, ratio + log_level[level] - log_level[before], stream):
-        return True
-    stack.state[LEVEL] = before
-    return False
-
-
-@spliced
-def _rounds(
-    target: Target, schedule: Schedule, n_rounds: int, stack: Stack, value: float, stream: Array
-) -> float:
-    """Try every kind of move on a loaded particle, and return its new log likelihood."""
-    fresh = True
-    for _ in range(n_rounds):
-        if not fresh:
-            reload(target.likelihood, target.grid, stack)
-        for n_parents, rate in enumerate((schedule.birth_death, schedule.split_merge)):
-            for _ in range(int(rate + uniform(stream))):
-                value = _change_count(target, stack, n_parents, value, stream)
-        count = stack.state[COUNT]
-        _shuffle_top(stack, count, stream)
-        for position in range(count - 1, -1, -1):
-            swap(stack, position, count - 1)
-            value = _relocate(target, schedule, stack, value, stream)
-            if target.prior.strength_rate and uniform(stream) < schedule.strength:
-                value = _change_strength(target, stack, value, stream)
-        fresh = uniform(stream) >= schedule.level or _change_level(target, stack, value, stream)
-        if fresh:
-            value = evaluate(target.likelihood, stack, count)
+def score(target: Target, stack: Stack, count: int) -> float:
+    """Return the log of what is tempered: the likelihood, and the ties between dipoles."""
+    value = evaluate(target.likelihood, target.grid, stack, count)
+    value += log_nearness(target.prior, target.grid, stack, count)
+    if len(target.mirror.image):
+        value += log_matchings(
+            target.mirror, stack.points, stack.roles, stack.order, count, stack.search
+        )
     return value
 
 
 @inlined
-def _read(population: Population, particle: int, stack: Stack) -> None:
-    stack.state[COUNT], stack.state[LEVEL] = population.count[particle], population.level[particle]
-    for position in range(stack.state[COUNT]):
-        slot = stack.order[position]
-        stack.points[slot] = population.points[particle, position]
-        for i in range(4):
-            stack.marks[slot, i] = population.marks[particle, position, i]
+def _count_sources(roles: Array, order: Array, start: int, stop: int) -> int:
+    n_sources = 0
+    for position in range(start, stop):
+        n_sources += roles[order[position]] == SOURCE
+    return n_sources
 
 
 @inlined
-def _write(stack: Stack, population: Population, particle: int) -> None:
-    population.count[particle], population.level[particle] = stack.state[COUNT], stack.state[LEVEL]
-    for position in range(stack.state[COUNT]):
-        slot = stack.order[position]
-        population.points[particle, position] = stack.points[slot]
-        for i in range(4):
-            population.marks[particle, position, i] = stack.marks[slot, i]
+def _log_size(log_size: Array, n_sources: int, count: int) -> float:
+    if n_sources >= log_size.shape[0] or count - n_sources >= log_size.shape[1]:
+        return -np.inf
+    return float(log_size[n_sources, count - n_sources])
 
 
-@kernel
-def sweep(
-    target: Target,
-    schedule: Schedule,
-    n_rounds: int,
-    population: Population,
-    seeds: Array,
-    log_likelihood: Array,
-    scratch: tuple[Stack, Array],
-    queue: Array,
-) -> None:
-    """Move the particles in `queue` in place, writing `log_likelihood` before and after."""
-    stack, stream = scratch
-    start, stop = claim(queue, 4)
-    while start < stop:
-        for particle in range(start, stop):
-            stream[0] = seeds[particle]
-            _read(population, particle, stack)
-            value = log_likelihood[0, particle] = reload(target.likelihood, target.grid, stack)
-            log_likelihood[1, particle] = _rounds(target, schedule, n_rounds, stack, value, stream)
-            _write(stack, population, particle)
-        start, stop = claim(queue, 4)
+@spliced
+def _log_prior_ratio(prior: Prior, stack: Stack, n_removed: int, n_added: int) -> float:
+    """Return the log prior ratio of points and episodes, if spare dipoles replace the top ones.
 
-
-@kernel
-def scan(
-    likelihood: Likelihood,
-    grid: Grid,
-    base: Population,
-    strength: float,
-    scores: Array,
-    stack: Stack,
-    queue: Array,
-) -> None:
-    """Overwrite `scores` with the log likelihood of ``base[0]`` plus a dipole at each point."""
-    _read(base, 0, stack)
-    reload(likelihood, grid, stack)
+    It includes the chances of picking, in order, the dipoles to remove and those to remove again.
+    """
     count = stack.state[COUNT]
-    slot = stack.order[count]
-    stack.marks[slot] = 0.0
-    stack.marks[slot, 3] = strength
-    start, stop = claim(queue, 64)
-    while start < stop:
-        for point in range(start, stop):
-            stack.points[slot] = point
-            load(likelihood, grid, stack, count)
-            scores[point] = evaluate(likelihood, stack, count + 1)
-        start, stop = claim(queue, 64)
+    kept = count - n_removed
+    n_before = _count_sources(stack.roles, stack.order, 0, count)
+    n_after = n_before - _count_sources(stack.roles, stack.order, kept, count)
+    n_after += _count_sources(stack.roles, stack.order, count, count + n_added)
+    ratio = _log_size(prior.log_size, n_after, kept + n_added) - _log_size(
+        prior.log_size, n_before, count
+    )
+    picks = 1.0
+    for position in range(kept, count + n_added):
+        slot, is_new = stack.order[position], position >= count
+        point = stack.points[slot]
+        own = prior.log_weight[point] + prior.log_pattern[count_bits(stack.active[slot])]
+        ratio += own if is_new else -own
+        picks = picks / (position - n_removed + 1) if is_new else picks * (position + 1)
+        for other in range(position if is_new else 0):
+            if not kept <= other < count and stack.points[stack.order[other]] == point:
+                return -np.inf
+    return float(ratio + np.log(picks)) if n_removed != n_added else float(ratio)
+
+
+@spliced
+def _change_count(target: Target, stack: Stack, kind: int, stream: Array) -> tuple[int, int, float]:
+    """Propose more dipoles or, with the same chance, the reverse; also return the log ratio."""
+    prior, grid, count = target.prior, target.grid, stack.state[COUNT]
+    n_removed, n_added = int(kind in (SPLIT, UNFOLD)), 1 if kind == BIRTH else 2
+    if uniform(stream) < 0.5:
+        n_removed, n_added = n_added, n_removed
+    if n_removed > count:
+        return 0, 0, -np.inf
+    shuffle_top(stack.order, stack.factored, count, n_removed, stream)
+    if kind == SPLIT and n_added == 2:
+        return 1, 2, proposals.split(prior, grid, stack, stream)
+    if kind == SPLIT:
+        return 2, 1, proposals.merge(prior, grid, stack, stream)
+    mirror, guide, ratio = target.mirror, target.guide, 0.0
+    if n_added:
+        born = PAIR if n_added == 2 else SINGLE
+        proposals.draw_source(prior, grid, mirror, guide, stack, born, stream)
+    for is_new in range(2):
+        size, start = (n_added, count) if is_new else (n_removed, count - n_removed)
+        if size:
+            which = PAIR if size == 2 else SINGLE
+            density = proposals.source_density(prior, grid, mirror, guide, stack, which, start)
+            ratio += -np.log(density) if is_new else np.log(density)
+    return n_removed, n_added, ratio
+
+
+@spliced
+def _relocate(target: Target, stack: Stack, kind: int, stream: Array) -> float:
+    """Propose another position for the top dipole; what scales the step stays as it is."""
+    if kind == JUMP:
+        return proposals.jump(target.guide, stack, stream)
+    grid, prior, slot = target.grid, target.prior, stack.order[stack.state[COUNT] - 1]
+    step = np.inf
+    if prior.off_grid:
+        snr = 0.0
+        for episode in range(len(stack.level)):
+            if stack.active[slot] >> episode & 1:
+                snr += target.likelihood.terms[episode, stack.level[episode], SNR]
+        blur = 1.5 * centered(stream) - 0.5 * stack.marks[slot, 3]
+        step = FIELD_LENGTH / grid.spacing / np.sqrt(target.exponent * snr + 1) * np.exp(blur)
+    if kind == TOGGLE:
+        return proposals.toggle(prior, stack, step, stream)
+    if step < 1.0 and is_off_grid(stack.marks, slot):
+        return proposals.slide(grid, stack, step, stream)
+    n_hops = 1 if uniform(stream) < 0.75 else 2 + integer(stream, 4)
+    return proposals.walk(grid, stack, n_hops, stream)
+
+
+@spliced
+def _change_in_place(
+    target: Target, stack: Stack, kind: int, episode: int, partner: int, stream: Array
+) -> float:
+    """Change an episode's noise level, or a mark of the top dipole; return the log prior ratio."""
+    prior, top = target.prior, stack.state[COUNT] - 1
+    if kind == LEVEL:
+        axis, level, stride = integer(stream, len(prior.level_shape)), stack.level[episode], 1
+        for later in range(axis + 1, len(prior.level_shape)):
+            stride *= prior.level_shape[later]
+        step = (1 if uniform(stream) < 0.7 else 2 + integer(stream, 2)) * (
+            2 * integer(stream, 2) - 1
+        )
+        if not 0 <= level // stride % prior.level_shape[axis] + step < prior.level_shape[axis]:
+            return -np.inf
+        stack.level[episode] = level + step * stride
+        return float(prior.log_level[level + step * stride] - prior.log_level[level])
+    slot = stack.order[top]
+    if kind == ROLE:
+        n_before = _count_sources(stack.roles, stack.order, 0, top + 1)
+        n_after = n_before + (-1 if stack.roles[slot] == SOURCE else 1)
+        stack.roles[slot] = 1 - stack.roles[slot]
+        after = _log_size(prior.log_size, n_after, top + 1)
+        return after - _log_size(prior.log_size, n_before, top + 1)
+    if kind == TRADE:
+        other = stack.order[partner]
+        stack.roles[slot], stack.roles[other] = stack.roles[other], stack.roles[slot]
+        return 0.0 if stack.roles[slot] != stack.roles[other] else -np.inf
+    if kind == EPISODE:
+        before = prior.log_pattern[count_bits(stack.active[slot])]
+        stack.active[slot] ^= 1 << episode
+        return float(prior.log_pattern[count_bits(stack.active[slot])] - before)
+    step = 3.0 / np.sqrt(target.exponent * target.likelihood.n_samples + 0.3) * centered(stream)
+    stack.marks[slot, 3] += step
+    return -prior.strength_rate * step if stack.marks[slot, 3] >= 0.0 else -np.inf
+
+
+@inlined
+def _forget_change(known: Array, factored: Array, kind: int, episode: int, top: int) -> None:
+    if kind == LEVEL:
+        forget_episode(known, factored, episode)
+    elif kind == EPISODE:
+        factored[episode] = min(factored[episode], top)
+    else:
+        forget_factors(factored, top)
+
+
+@helper
+def attempt(target: Target, stack: Stack, kind: int, old: float, stream: Array) -> float:
+    """Try one move on a particle whose score is `old`, and return its score afterwards."""
+    count, episode = stack.state[COUNT], integer(stream, len(stack.level))
+    top = stack.order[max(count - 1, 0)]
+    level, active, strength = stack.level[episode], stack.active[top], stack.marks[top, 3]
+    in_place = kind >= EPISODE
+    # The lowest position that a move in place changes.
+    partner = integer(stream, count) if kind == TRADE else max(count - 1, 0)
+    role, partner_role = stack.roles[top], stack.roles[stack.order[partner]]
+    if in_place:
+        n_removed, n_added, ratio = (
+            0,
+            0,
+            _change_in_place(target, stack, kind, episode, partner, stream),
+        )
+    elif kind >= JUMP:
+        n_removed, n_added, ratio = 1, 1, _relocate(target, stack, kind, stream)
+    else:
+        n_removed, n_added, ratio = _change_count(target, stack, kind, stream)
+    if ratio > -np.inf and not in_place:
+        ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
+
+    if ratio > -np.inf:
+        kept = count - n_removed
+        for i in range(n_added):
+            forget_slot(stack.known, stack.fetched, stack.order[count + i])
+            swap(stack.order, stack.factored, kept + i, count + i)
+        if in_place:
+            _forget_change(stack.known, stack.factored, kind, episode, partner)
+        else:
+            forget_factors(stack.factored, kept)
+        new = score(target, stack, kept + n_added)
+        if np.log(uniform(stream)) < target.exponent * (new - old) + ratio:
+            stack.state[COUNT] = kept + n_added
+            return new
+        for i in range(n_added - 1, -1, -1):
+            swap(stack.order, stack.factored, kept + i, count + i)
+        if in_place:
+            _forget_change(stack.known, stack.factored, kind, episode, partner)
+    if in_place:
+        stack.level[episode], stack.active[top], stack.marks[top, 3] = level, active, strength
+        stack.roles[top], stack.roles[stack.order[partner]] = role, partner_role
+    return old

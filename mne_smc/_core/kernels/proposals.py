@@ -2,33 +2,30 @@
 
 Each writes its new dipoles to the spare slots and returns the log of the reverse over the forward
 proposal density, times the prior ratio of the offsets and strengths; minus infinity if it cannot
-be made. The prior of the points themselves, and the likelihood, are left to the caller.
+be made. The prior of the points and the episodes, and the likelihood, are left to the caller.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ..common import Array
 from .compiler import inlined
 from .likelihood import COUNT, Stack
-from .state import N_NEIGHBORS, Grid, Prior
-from .streams import categorical, centered, uniform
+from .state import N_NEIGHBORS, SATELLITE, SOURCE, Grid, Guide, Mirror, Prior
+from .streams import categorical, centered, integer, uniform
 
 #: The most that the log strengths of a split's two halves differ by.
 SPLIT_SPREAD = 3.0
 #: The dipoles in doubt are the faint ones, so this share of births draws the log strength at a
 #: higher rate than the prior's.
 FAINT_SHARE, FAINT_RATE = 0.6, 1.0
-#: The chance of proposing no background, and the geometric decay of the levels proposed from it.
-SWITCH_OFF, LEVEL_RATE = 0.4, 0.2
-
-
-class Guide(NamedTuple):
-    """The distribution over points that births and long jumps are drawn from."""
-
-    cumulative: Array
-    log_probability: Array
+#: A newborn is aimed at one episode, and is also active in this many others on average.
+MORE_EPISODES = 0.5
+#: The chance that a pair's second dipole is put on the mirror image, and not next to it.
+EXACT_IMAGE = 0.2
+#: The share of new dipoles that are proposed as satellites.
+SATELLITE_SHARE = 0.3
+#: The first index of the guide's arrays.
+SINGLE, PAIR = range(2)
 
 
 @inlined
@@ -56,6 +53,27 @@ def _log_ratio(reverse: float, forward: float) -> float:
 
 
 @inlined
+def count_bits(bits: int) -> int:
+    """Return the number of episodes in a set."""
+    count = 0
+    while bits:
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@inlined
+def _draw_role(prior: Prior, stream: Array) -> int:
+    return SATELLITE if prior.width and uniform(stream) < SATELLITE_SHARE else SOURCE
+
+
+@inlined
+def _role_chance(prior: Prior, role: int) -> float:
+    share = SATELLITE_SHARE if prior.width else 0.0
+    return share if role == SATELLITE else 1.0 - share
+
+
+@inlined
 def _place(stack: Stack, slot: int, point: int, strength: float, off: float, stream: Array) -> None:
     """Fill a slot with a dipole that has the chance `off` of a uniform offset."""
     stack.points[slot], stack.marks[slot, 3] = point, strength
@@ -68,80 +86,144 @@ def _place(stack: Stack, slot: int, point: int, strength: float, off: float, str
 def _copy_top(stack: Stack) -> int:
     """Copy the top dipole to the first spare slot, and return that slot."""
     old, new = stack.order[stack.state[COUNT] - 1], stack.order[stack.state[COUNT]]
-    stack.points[new] = stack.points[old]
+    stack.points[new], stack.active[new] = stack.points[old], stack.active[old]
+    stack.roles[new] = stack.roles[old]
     for i in range(4):
         stack.marks[new, i] = stack.marks[old, i]
     return int(new)
 
 
 @inlined
-def _birth_ratio(prior: Prior, guide: Guide, point: int, strength: float, n_after: int) -> float:
-    excess = 1.0  # of the strength's proposal density over its prior
-    if prior.strength_rate:
-        faint = np.exp((prior.strength_rate - FAINT_RATE) * strength) * FAINT_RATE
-        excess = 1.0 - FAINT_SHARE + FAINT_SHARE * faint / prior.strength_rate
-    return -np.log(n_after * excess) - guide.log_probability[point]
+def _draw_guided(guide: Guide, kind: int, episode: int, stream: Array) -> int:
+    patch = categorical(stream, guide.cumulative[kind, episode])
+    start = guide.starts[patch]
+    return int(guide.members[start + integer(stream, guide.starts[patch + 1] - start)])
 
 
 @inlined
-def birth(prior: Prior, guide: Guide, stack: Stack, stream: Array) -> float:
-    """Add a dipole at a point drawn from the guide."""
-    count, point, strength = stack.state[COUNT], categorical(stream, guide.cumulative), 0.0
-    if prior.strength_rate:
-        rate = FAINT_RATE if uniform(stream) < FAINT_SHARE else prior.strength_rate
-        strength = -np.log(uniform(stream)) / rate
-    _place(stack, stack.order[count], point, strength, prior.off_grid, stream)
-    return _birth_ratio(prior, guide, point, strength, count + 1)
+def _guided_chance(guide: Guide, kind: int, point: int, active: int, aimed: bool) -> float:
+    """Return the sum, over a set of episodes, of the chance of drawing a point for each.
+
+    If `aimed`, that includes the chance of aiming at the episode.
+    """
+    patch, chance = guide.patch[point], 0.0
+    for episode in range(guide.chance.shape[1]):
+        if active >> episode & 1:
+            weight = guide.aim[kind, episode] - (guide.aim[kind, episode - 1] if episode else 0.0)
+            chance += guide.chance[kind, episode, patch] * (weight if aimed else 1.0)
+    return float(chance / (guide.starts[patch + 1] - guide.starts[patch]))
 
 
 @inlined
-def death(prior: Prior, guide: Guide, stack: Stack) -> float:
-    """Remove the top dipole."""
-    count = stack.state[COUNT]
-    slot = stack.order[count - 1]
-    return -_birth_ratio(prior, guide, stack.points[slot], stack.marks[slot, 3], count)
+def draw_source(
+    prior: Prior, grid: Grid, mirror: Mirror, guide: Guide, stack: Stack, kind: int, stream: Array
+) -> None:
+    """Fill the spare slots with a single dipole or a pair, at a point drawn from the guide."""
+    n_episodes = len(stack.level)
+    aim = categorical(stream, guide.aim[kind])
+    point, active = _draw_guided(guide, kind, aim, stream), 1 << aim
+    for episode in range(n_episodes):
+        if uniform(stream) * n_episodes < MORE_EPISODES:
+            active |= 1 << episode
+    for position in range(stack.state[COUNT], stack.state[COUNT] + kind + 1):
+        if position > stack.state[COUNT]:
+            point = mirror.image[point]
+            if uniform(stream) >= EXACT_IMAGE:
+                point = _draw_neighbor(grid, point, stream)
+        strength = 0.0
+        if prior.strength_rate:
+            rate = FAINT_RATE if uniform(stream) < FAINT_SHARE else prior.strength_rate
+            strength = -np.log(uniform(stream)) / rate
+        _place(stack, stack.order[position], point, strength, prior.off_grid, stream)
+        stack.active[stack.order[position]] = active
+        stack.roles[stack.order[position]] = SOURCE if kind == PAIR else _draw_role(prior, stream)
+
+
+@inlined
+def source_density(
+    prior: Prior, grid: Grid, mirror: Mirror, guide: Guide, stack: Stack, kind: int, position: int
+) -> float:
+    """Return the density with which `draw_source` gives what stands from a position upwards.
+
+    For the offsets and the strengths, it is relative to their prior.
+    """
+    n_episodes, slot = len(stack.level), stack.order[position]
+    point, active = stack.points[slot], stack.active[slot]
+    more, n_more = MORE_EPISODES / n_episodes, count_bits(active) - 1
+    density = _guided_chance(guide, kind, point, active, True)
+    for episode in range(n_episodes - 1):
+        density *= more if episode < n_more else 1.0 - more
+    if kind == PAIR:
+        image, second = mirror.image[point], stack.order[position + 1]
+        chance = (1.0 - EXACT_IMAGE) * _hop_chance(grid, image, stack.points[second])
+        if stack.points[second] == image:
+            chance = EXACT_IMAGE if grid.hop[image, 0] else 1.0
+        are_sources = stack.roles[slot] == SOURCE and stack.roles[second] == SOURCE
+        density *= chance if are_sources and stack.active[second] == active else 0.0
+    else:
+        density *= _role_chance(prior, stack.roles[slot])
+    if prior.strength_rate:
+        for member in range(position, position + kind + 1):
+            strength = stack.marks[stack.order[member], 3]
+            faint = np.exp((prior.strength_rate - FAINT_RATE) * strength) * FAINT_RATE
+            density *= 1.0 - FAINT_SHARE + FAINT_SHARE * faint / prior.strength_rate
+    return float(density)
 
 
 @inlined
 def _split_ratio(
-    prior: Prior, grid: Grid, family: tuple[int, ...], strength: float, n_after: int
+    prior: Prior, grid: Grid, stack: Stack, parent: int, first: int, second: int
 ) -> float:
-    """Return the log ratio of splitting a parent into two children; `family` is their points."""
-    parent, first, second = family
-    forward = _hop_chance(grid, parent, first) * _hop_chance(grid, parent, second)
-    # The split picks one of n - 1 dipoles, the merge one of n (n - 1) ordered pairs.
-    ratio = _log_ratio(_hop_chance(grid, first, parent), forward * n_after)
+    """Return the log ratio of splitting a parent into two children, given their slots."""
+    origin, one, other = stack.points[parent], stack.points[first], stack.points[second]
+    forward = _hop_chance(grid, origin, one) * _hop_chance(grid, origin, other)
+    forward *= _role_chance(prior, stack.roles[second])
+    if len(stack.level) > 1:
+        shared = count_bits(stack.active[first] & stack.active[second])
+        for _ in range(2 * count_bits(stack.active[parent]) - shared):
+            forward *= 0.5
+    ratio = _log_ratio(_hop_chance(grid, one, origin), forward)
     if prior.strength_rate:
-        ratio += np.log(2 * SPLIT_SPREAD * prior.strength_rate) - prior.strength_rate * strength
+        ratio += np.log(2 * SPLIT_SPREAD * prior.strength_rate)
+        ratio -= prior.strength_rate * stack.marks[second, 3]
     return ratio
 
 
 @inlined
 def split(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
-    """Replace the top dipole by two at its neighbours; the first inherits its strength."""
+    """Replace the top dipole by two at its neighbours.
+
+    The first inherits its strength and role. Each of its episodes goes to both or, with half that
+    chance each, to only one.
+    """
     count = stack.state[COUNT]
-    parent, strength = stack.points[stack.order[count - 1]], stack.marks[stack.order[count - 1], 3]
-    first, second = _draw_neighbor(grid, parent, stream), _draw_neighbor(grid, parent, stream)
+    parent, first, second = stack.order[count - 1], stack.order[count], stack.order[count + 1]
+    strength = stack.marks[parent, 3]
     other = strength + SPLIT_SPREAD * centered(stream) if prior.strength_rate else 0.0
-    if other < 0.0:
-        return -np.inf
-    _place(stack, stack.order[count], first, strength, prior.off_grid, stream)
-    _place(stack, stack.order[count + 1], second, other, prior.off_grid, stream)
-    return _split_ratio(prior, grid, (parent, first, second), other, count + 1)
+    for child in range(2):
+        slot, point = stack.order[count + child], _draw_neighbor(grid, stack.points[parent], stream)
+        _place(stack, slot, point, other if child else strength, prior.off_grid, stream)
+        stack.active[slot] = stack.active[parent]
+        stack.roles[slot] = _draw_role(prior, stream) if child else stack.roles[parent]
+    for episode in range(len(stack.level) if len(stack.level) > 1 else 0):
+        draw = uniform(stream)
+        if draw < 0.5:
+            stack.active[first if draw < 0.25 else second] &= ~(1 << episode)
+    return _split_ratio(prior, grid, stack, parent, first, second) if other >= 0.0 else -np.inf
 
 
 @inlined
 def merge(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     """Replace the two top dipoles by one at a neighbour of both."""
     count = stack.state[COUNT]
-    first, second = stack.order[count - 2], stack.order[count - 1]
-    strength, other = stack.marks[first, 3], stack.marks[second, 3]
-    parent = _draw_neighbor(grid, stack.points[first], stream)
-    family = (parent, stack.points[first], stack.points[second])
-    ratio = _split_ratio(prior, grid, family, other, count)
-    if ratio == -np.inf or abs(strength - other) > SPLIT_SPREAD:
+    first, second, parent = stack.order[count - 2], stack.order[count - 1], stack.order[count]
+    point, strength = _draw_neighbor(grid, stack.points[first], stream), stack.marks[first, 3]
+    _place(stack, parent, point, strength, prior.off_grid, stream)
+    stack.active[parent] = stack.active[first] | stack.active[second]
+    stack.roles[parent] = stack.roles[first]
+    ratio = _split_ratio(prior, grid, stack, parent, first, second)
+    if ratio == -np.inf or abs(strength - stack.marks[second, 3]) > SPLIT_SPREAD:
         return -np.inf
-    _place(stack, stack.order[count], parent, strength, prior.off_grid, stream)
     return -ratio
 
 
@@ -162,10 +244,16 @@ def walk(grid: Grid, stack: Stack, n_hops: int, stream: Array) -> float:
 
 @inlined
 def jump(guide: Guide, stack: Stack, stream: Array) -> float:
-    """Take the top dipole to any point, drawn from the guide."""
+    """Take the top dipole to any point, drawn from the guide for one of its episodes."""
     slot = _copy_top(stack)
-    start, stack.points[slot] = stack.points[slot], categorical(stream, guide.cumulative)
-    return float(guide.log_probability[start] - guide.log_probability[stack.points[slot]])
+    start, active, episode = stack.points[slot], stack.active[slot], -1
+    for _ in range(1 + integer(stream, count_bits(active))):
+        episode += 1
+        while not active >> episode & 1:
+            episode += 1
+    point = stack.points[slot] = _draw_guided(guide, SINGLE, episode, stream)
+    reverse = _guided_chance(guide, SINGLE, start, active, False)
+    return _log_ratio(reverse, _guided_chance(guide, SINGLE, point, active, False))
 
 
 @inlined
@@ -208,19 +296,3 @@ def toggle(prior: Prior, stack: Stack, step: float, stream: Array) -> float:
     if reach > step:
         return -np.inf
     return float(leaving if reach == 0.0 else -leaving)
-
-
-@inlined
-def shift_level(level: int, stream: Array) -> tuple[int, float]:
-    """Return another background level and the log proposal ratio.
-
-    Level 0, no background, is one step from every other: the posterior often has a mode there
-    and one well above it.
-    """
-    if level and uniform(stream) >= SWITCH_OFF:
-        step = 1 + int(-1.5 * np.log(uniform(stream)))
-        other = level + step if uniform(stream) < 0.5 else level - step
-        return other, 0.0 if other > 0 else -np.inf
-    active = level if level else 1 + int(-np.log(uniform(stream)) / LEVEL_RATE)
-    on = np.log((1.0 - np.exp(-LEVEL_RATE)) / SWITCH_OFF) - LEVEL_RATE * (active - 1)
-    return (0, on) if level else (active, -on)

@@ -8,6 +8,8 @@ from ..common import Array
 N_NEIGHBORS = 18
 #: The linear and quadratic terms in three dimensions.
 N_TERMS = 9
+#: A dipole's role. A satellite is a part of a source that one point in this head cannot stand for.
+SOURCE, SATELLITE = range(2)
 
 
 class Grid(NamedTuple):
@@ -24,21 +26,54 @@ class Grid(NamedTuple):
 class Prior(NamedTuple):
     """The prior as the kernels use it.
 
-    A set of d distinct points has the log prior ``log_size[d] + log_weight[points].sum()``.
+    Distinct points, s of them sources and t satellites, have the log prior ``log_size[s, t]`` plus
+    each one's `log_weight` and `log_pattern`.
     """
 
-    log_count: Array  # (max_dipoles + 1,), the prior of the count
-    log_size: Array  # (max_dipoles + 1,)
+    log_count: Array  # (max_dipoles + 1,), the prior of the number of sources
+    log_satellites: Array  # (max_dipoles + 1, max_satellites + 1), of their number given that
+    log_size: Array  # shaped like it
     log_weight: Array  # (n_sources,)
-    log_level: Array  # (n_levels,), the prior of the background level
     off_grid: float  # 0 keeps the dipoles on the grid
     strength_rate: float  # 0 keeps their strengths fixed
+    log_pattern: Array  # (n_episodes + 1,), of being active in one given set of so many episodes
+    log_level: Array  # (n_levels,), the prior of each episode's noise level
+    level_shape: Array  # the shape of the lattice that the levels form
+    width: float  # the standard deviation (m) of a satellite's offset; 0 allows none
+    near_mass: float  # the location prior's typical mass under a bell of that width and height 1
+
+    @property
+    def n_places(self) -> int:
+        """The most dipoles that a particle can hold."""
+        return sum(self.log_size.shape) - 2
+
+
+class Mirror(NamedTuple):
+    """The prior's liking for dipoles that mirror each other. `image` is empty if it has none."""
+
+    image: Array  # (n_sources,), the point nearest to each one's mirror image
+    positions: Array  # (n_sources, 3), in m, with x measured from the midline
+    log_odds: Array  # (n_sources,), for an exact mirror pair against two single dipoles
+    width: float  # the standard deviation (m) of a pair's departure from symmetry, on each axis
 
 
 class Population(NamedTuple):
     """Particles, one in each row; a row's entries past its count mean nothing."""
 
     count: Array  # type: ignore[assignment]  # (n_particles,)
-    points: Array  # (n_particles, max_dipoles)
-    marks: Array  # (n_particles, max_dipoles, 4): the offset in the cell, then the log strength
-    level: Array  # (n_particles,), the index of the background level
+    points: Array  # (n_particles, n_places)
+    marks: Array  # (n_particles, n_places, 4): the offset in the cell, then the log strength
+    active: Array  # (n_particles, n_places), with a bit for each episode that a dipole is in
+    roles: Array  # (n_particles, n_places)
+    level: Array  # (n_particles, n_episodes), flat indices into the lattice of noise levels
+
+
+class Guide(NamedTuple):
+    """Where births and long jumps are aimed: at a patch of points, then at any point in it."""
+
+    chance: Array  # (2, n_episodes, n_patches), for single dipoles and for pairs
+    cumulative: Array  # its running sum over the patches
+    aim: Array  # (2, n_episodes), the running sum of the chances of aiming at each episode
+    patch: Array  # (n_sources,), the patch of each allowed point
+    members: Array  # the allowed points, sorted by patch
+    starts: Array  # (n_patches + 1,), where each patch begins in `members`

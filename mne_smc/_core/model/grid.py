@@ -1,5 +1,7 @@
 """The geometry of the source points: who neighbours whom, and what lies between them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -11,6 +13,35 @@ from ..kernels.state import N_NEIGHBORS, N_TERMS, Grid
 RADIUS, WIDTH = 0.01, 0.005
 #: Beyond this spacing (m), a quadratic no longer follows the lead field.
 MAX_INTERPOLATED_SPACING = 0.016
+
+
+#: The edge (m) of the patches that a scan for new dipoles steps through.
+PATCH = 0.012
+
+
+class Patches(NamedTuple):
+    """The allowed source points in small groups, each of which one point can stand for."""
+
+    patch: Array  # (n_sources,), the patch of each allowed point
+    members: Array  # the allowed points, sorted by patch, with the most central one of each first
+    starts: Array  # (n_patches + 1,), where each patch begins in `members`
+
+
+def make_patches(positions: Array, allowed: Array, merge: bool) -> Patches:
+    """Group the allowed points by cubes if `merge`, and else leave each one alone."""
+    members = np.flatnonzero(allowed)
+    labels, points = np.arange(len(members)), positions[members]
+    if merge:
+        cubes = ((points - points.min(axis=0)) / PATCH + 0.01).astype(int)
+        labels = np.unique(
+            np.ravel_multi_index(cubes.T, cubes.max(axis=0) + 1), return_inverse=True
+        )[1]
+    sizes = np.bincount(labels)
+    centres = np.transpose([np.bincount(labels, axis) / sizes for axis in points.T])
+    order = np.lexsort((np.linalg.norm(points - centres[labels], axis=1), labels))
+    patch = np.zeros(len(positions), np.int64)
+    patch[members] = labels
+    return Patches(patch, members[order], np.r_[0, np.cumsum(sizes)])
 
 
 def make_grid(positions: Array, interpolate: bool, n_threads: int = 1) -> Grid:

@@ -1,201 +1,142 @@
-"""What the window itself says about the noise, for ``noise_model="auto"``.
+"""The noise of ``noise_model="auto"``, from the covariance and the baseline.
 
-Dipoles hardly reach the *quiet modes*, the half of the spatial modes in which the gain is weakest.
-These show the noise's spectrum and the sensors' gain errors whether or not there is a response,
-and need no baseline. The manual's page on the model gives the reasoning.
+Arrays are in the background's modes, where the sensors' own noise is white. The manual's page on
+the model gives the reasoning.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct
-from scipy.linalg import null_space
-from scipy.linalg.lapack import dtrtri
-from scipy.ndimage import uniform_filter1d
+from scipy.fft import dct
 
 from ..common import Array
-from .sources import Sources, sorted_modes
+from .baseline import Spectra, effective_count, mean_spectrum, read_baseline
+from .segment import Segment
+from .sources import Sources, inverse_root, sorted_modes
 
-#: The spectrum is smoothed until each value rests on about this many numbers.
-SPECTRUM_SUPPORT = 60
-#: Whitening adds this share of the typical power, so that a filter's stop band stays quiet.
-SPECTRUM_FLOOR = 0.3
-#: The temporal components that are kept beyond those that stand out of the noise; in all if none
-#: does, since a faint response may then be in any of several; and at most.
-SPARE_COMPONENTS, BLIND_COMPONENTS, MOST_COMPONENTS = 2, 5, 12
-#: In the search for those, the first cosines count for this much more, fading over this many.
-SLOW_BONUS, SLOW_COSINES = 1.0, 6
-#: The log likelihood ratio that gain errors need before they are believed.
-GAIN_ERROR_EVIDENCE = 3.0
-#: The values of β, the background's power over the noise's.
-LEVELS = np.r_[0.0, 0.02 * 1.5 ** np.arange(31)]
-#: How much louder than K says the loudest mode of the background may be.
-STEEPER = (0.0, 1.0, 3.0)
+#: The smooth model of the covariance is worth this many independent samples for each channel.
+PRIOR_SAMPLES = 0.5
+#: A baseline's balance of the modes differs by chance from a good covariance's by this log factor.
+VARIABILITY = 0.5
 
 
 class Noise(NamedTuple):
-    """The data's leading temporal components, in modes where the noise is diagonal."""
+    """The noise's covariance in space, and its spectrum."""
 
-    rotation: Array  # (n_modes, n_modes), takes whitened channels to the modes, loudest first
-    loudness: Array  # (n_modes,), the background's variance in each mode for β = 1
-    components: Array  # (n_modes, n_components)
-    variance: float  # of one sample in the quiet modes, relative to the given covariance
-    n_effective: float  # the number of independent samples that the window is worth
-    gain_error: float  # the relative standard deviation of the sensors' gains
-    shortfall: Array  # (n_components,), the scatter lost by whitening errors that one lacks
+    whitener: Array  # (n_modes, n_modes), to modes with a variance of about 1
+    brain: Array  # (n_modes,), from 0 to 1: how far each of those is one that dipoles reach
+    spectra: Spectra
+    offset: Array  # (n_modes,), the baseline's mean
+    trust: float  # from 0 to 1, the weight of the given covariance against its smooth model
 
 
-def _noise_spectrum(quiet_coefficients: Array, power: float) -> Array:
-    """Average the squared cosine coefficients; cosines nearly diagonalise stationary noise."""
-    width = 2 * (SPECTRUM_SUPPORT // (2 * len(quiet_coefficients))) + 1
-    return uniform_filter1d((quiet_coefficients**2).mean(axis=0), width).clip(0) + 1e-12 * power
+def _smooth_variances(power: Array, loudness: Array) -> Array:
+    """Fit each mode's power, by maximum likelihood, with sensor noise and brain activity.
 
-
-def _right_vectors(data: Array) -> tuple[Array, Array]:
-    """Return the leading squared singular values and right singular vectors (columns)."""
-    if data.shape[1] <= len(data):
-        return sorted_modes(data.T @ data)
-    values, left = sorted_modes(data @ data.T)
-    values, left = values[:MOST_COMPONENTS], left[:, :MOST_COMPONENTS]
-    return values, data.T @ left / np.sqrt(values.clip(1e-30 * values[0]))
-
-
-def _temporal_basis(coefficients: Array, spectrum: Array) -> Array:
-    """Return the leading time courses (columns) of the temporally whitened data."""
-    n_modes = len(coefficients)
-    gauge = 1 / np.sqrt(spectrum + SPECTRUM_FLOOR * (spectrum**2).sum() / spectrum.sum())
-    white = coefficients * gauge
-    values, vectors = _right_vectors(white)
-    passed = spectrum * gauge**2
-    # The largest squared singular value that noise alone would have (Marchenko and Pastur).
-    edge = (np.sqrt(n_modes * passed.max()) + np.sqrt(passed.sum())) ** 2
-    n_clear = int((values > 1.2 * edge).sum())
-    # Each component costs every dipole three moments, which few channels cannot afford.
-    if n_clear:
-        wanted = n_clear + min(SPARE_COMPONENTS, n_modes // 50)
-    else:
-        wanted = min(BLIND_COMPONENTS, n_modes // 16)
-    available = min(MOST_COMPONENTS, n_modes // 4, int((values > 1e-10 * values[0]).sum()))
-    n_kept = max(min(wanted, available), 1)
-    kept = vectors[:, : min(n_clear, n_kept)]
-    if n_kept > n_clear:  # What is too faint to stand out is more likely slow than fast.
-        tilt = np.sqrt(1 + SLOW_BONUS * np.exp(-np.arange(len(gauge)) / SLOW_COSINES))
-        spare = _right_vectors((white - white @ kept @ kept.T) * tilt)[1][:, : n_kept - n_clear]
-        kept = np.linalg.qr(np.hstack([kept, tilt[:, None] * spare]))[0]
-    return idct(kept * gauge[:, None], norm="ortho", axis=0)
-
-
-def _fit_gain_error(to_quiet: Array, field: Array, seen: Array) -> tuple[float, float]:
-    """Fit noise of variance ``s² + (γ field)²`` to what is `seen` in quiet modes; return s² and γ.
-
-    The field must not hold the noise of those modes, which would then explain itself.
+    The root of K stands for activity that is shallower than that of all points together.
     """
-    spread, axes = sorted_modes((to_quiet * field**2) @ to_quiet.T)
-    seen = (axes.T @ seen) ** 2
-    if not (spread[0] > 0 and seen.any()):
-        return np.inf, 0.0
-    ratios = np.r_[0.0, np.geomspace(0.1 / spread[0], 300 / spread.mean(), 80)]
-    shape = 1 + ratios[:, None] * spread
-    variance = (seen / shape).mean(axis=1)
-    score = -0.5 * (len(seen) * np.log(variance) + np.log(shape).sum(axis=1))
-    score[1:] -= GAIN_ERROR_EVIDENCE
-    best = score.argmax()
-    return float(variance[best]), float(np.sqrt(ratios[best] * variance[best]))
+    shapes = np.array([np.ones_like(loudness), np.sqrt(loudness), loudness])
+    sizes = np.array([np.sort(power)[len(power) // 10], np.median(power), power.mean()]) / 2
+    sizes += 1e-6 * power.mean()
+    for _ in range(15):
+        inverse = 1 / (sizes @ shapes)
+        sizes *= (shapes @ (power * inverse**2)) / (shapes @ inverse)
+    return sizes @ shapes + 1e-8 * power.mean()
 
 
-def _background_shape(loudness: Array, components: Array) -> Array:
-    """Add as much weight to the loudest modes as the components show.
+def _weigh_covariance(sources: Sources, power: Array, bandwidth: float) -> tuple[Array, float]:
+    """Return a whitener from the given covariance and the `power` that the data have in each mode.
 
-    Picking the leading components out of many makes a background look smoother than it is.
+    The covariance is shrunk towards its smooth model, the more the fewer its independent samples.
+    The data set the overall size, and the balance of the modes where they differ beyond chance.
     """
-    power, scores = (components**2).mean(axis=1), []
-    shapes = [loudness * (1 + extra * loudness / max(loudness[0], 1e-300)) for extra in STEEPER]
-    for shape in shapes:
-        variance = 1 + LEVELS[:, None] * shape
-        scale = (power / variance).mean(axis=1)
-        scores.append((len(power) * np.log(scale) + np.log(variance).sum(axis=1)).min())
-    return shapes[int(np.argmin(scores))]
+    modes, n_free = sources.modes, sources.instrument.n_free
+    given, n_modes = modes.rotation @ modes.rotation.T, len(power)
+    n_samples = n_free * bandwidth
+    trust = n_samples / (n_samples + PRIOR_SAMPLES * n_modes)
+    claimed = _smooth_variances(np.diag(given), modes.loudness)
+    detail = given / np.sqrt(np.outer(claimed, claimed))
+    if n_free:  # A diagonal covariance has no detail to shrink, but for its noisy channels.
+        detail = trust * detail + (1 - trust) * np.eye(n_modes)
+
+    misfit = np.log(_smooth_variances(power, modes.loudness) / claimed)
+    scale = np.median(misfit)
+    misfit -= scale
+    believed = misfit**2 / (misfit**2 + trust * VARIABILITY**2 + 1e-12)
+    return inverse_root(detail) / np.sqrt(claimed * np.exp(scale + believed * misfit)), trust
 
 
-def _study(sources: Sources, white: Array, quiet: Array) -> tuple[Noise, Array]:
-    """Return the noise without gain errors, and the leading components of whitened data."""
-    coefficients = dct(white, norm="ortho")
-    spectrum = _noise_spectrum(quiet @ coefficients, (coefficients**2).mean())
-    leading = white @ _temporal_basis(coefficients, spectrum)
-    components = sources.modes.T @ leading
-    noise = Noise(
-        rotation=sources.modes.T,
-        loudness=_background_shape(sources.loudness, components),
-        components=components,
-        variance=float(spectrum.mean()),
-        n_effective=float(spectrum.sum() ** 2 / (spectrum**2).sum()),
-        gain_error=0.0,
-        shortfall=np.zeros(components.shape[1]),
-    )
-    return noise, leading
+def _add_generators(whitener: Array, coefficients: Array, n_samples: float, trust: float) -> Array:
+    """Add the baseline's own strong generators, such as alpha, to the noise.
 
-
-def sample_whitener(sources: Sources, noise: Noise, data: Array, background: float) -> Array:
-    """Return the whitener, up to a scale, of the noise in an average whitened sample."""
-    extra = background * sources.background
-    if noise.gain_error:
-        power = ((sources.colorer @ sources.whitener @ data) ** 2).mean(axis=1)
-        extra += _sensor_errors(sources, noise.gain_error**2 * power / noise.variance)
-    return _inverse_root(extra)
-
-
-def _sensor_errors(sources: Sources, variances: Array) -> Array:
-    """Return the whitened covariance of independent errors on the sensors."""
-    return (sources.whitener * variances) @ sources.whitener.T
-
-
-def _inverse_root(extra: Array) -> Array:
-    """Return a whitener of the covariance ``I + extra``."""
-    return dtrtri(np.linalg.cholesky(np.eye(len(extra)) + extra), lower=True)[0]
-
-
-def infer_noise(sources: Sources, data: Array, pilot: Callable[[Noise], Array]) -> Noise:
-    """Study data of shape (n_channels, n_times), in the units that the whitener expects.
-
-    `pilot` makes a quick fit and returns its dipoles' whitened gain as rows. It is called only
-    if the response reaches the quiet modes, through gain errors or by its sheer strength.
+    They are the eigenvalues of its whitened covariance that chance cannot give, less their bias
+    (the spiked covariance model). The more a given covariance is trusted, the clearer they must be.
     """
-    whitener, n_modes = sources.whitener, len(sources.whitener)
-    white, quiet = whitener @ data, sources.modes[:, n_modes // 2 :].T
-    noise, leading = _study(sources, white, quiet)
-    seen = quiet @ leading[:, 0]
-    field = sources.colorer @ (leading[:, 0] - quiet.T @ seen)
-    if not _fit_gain_error(quiet @ whitener, field, seen)[1]:
-        return noise
+    patterns, values, _ = np.linalg.svd(whitener @ coefficients, full_matrices=False)
+    values, ratio = values**2 / coefficients.shape[1], len(whitener) / n_samples
+    clear = values > (1 + trust) * (1 + np.sqrt(ratio)) ** 2
+    patterns, half = patterns[:, clear], (values[clear] + 1 - ratio) / 2
+    excess = half + np.sqrt((half**2 - values[clear]).clip(0)) - 1
+    excess *= (1 - ratio / excess**2) / (1 + ratio / excess)
+    return whitener - patterns * (1 - 1 / np.sqrt(1 + excess)) @ (patterns.T @ whitener)
 
-    found = pilot(noise)[: n_modes // 2]
-    if not len(found):
-        return noise
-    free = null_space(found, rcond=1e-5)
-    quiet = (free @ sorted_modes(free.T @ sources.background @ free)[1])[:, len(free.T) // 3 :].T
-    noise, leading = _study(sources, white, quiet)
-    fields = sources.colorer @ (leading - free @ (free.T @ leading))
-    to_quiet = quiet @ whitener
-    fits = (
-        _fit_gain_error(to_quiet, *pair) for pair in zip(fields.T, leading.T @ quiet.T, strict=True)
-    )
-    variance, gain_error = next(fits)
-    if not gain_error:
-        return noise
 
-    # The components have to share one covariance, so each is given the errors of all of them.
-    variances = np.array([variance, *(variance for variance, _ in fits)])
-    errors = gain_error**2 * fields**2 / variances
-    inverse = _inverse_root(_sensor_errors(sources, errors.sum(axis=1)))
-    lacking = ((inverse @ whitener) ** 2).sum(axis=0) @ (errors.sum(axis=1, keepdims=True) - errors)
-    loudness, modes = sorted_modes(inverse @ sources.background @ inverse.T)
-    rotation = modes.T @ inverse
-    components = rotation @ leading
-    return noise._replace(
-        rotation=rotation,
-        loudness=_background_shape(loudness, components),
-        components=components,
-        gain_error=gain_error,
-        shortfall=np.where(np.isfinite(variances), variances, 0.0) * lacking,
+def _align(whitener: Array, loudness: Array) -> tuple[Array, Array]:
+    """Turn a whitener's modes to those of the background; also return the brain's share."""
+    # Some sensor noise is mixed in, so that its covariance comes out nearly diagonal too.
+    whitener = sorted_modes((whitener * (loudness + 0.15)) @ whitener.T)[1].T @ whitener
+    reached = whitener**2 @ loudness
+    return whitener, reached / (reached + reached.mean())
+
+
+def _without_baseline(sources: Sources, data: Array, segment: Segment) -> Noise:
+    """Read the noise off the window, in the half of the modes that dipoles hardly reach."""
+    modes = sources.modes
+    n_modes, window = len(data), data[:, segment.window]
+    coefficients, quiet = dct(window, norm="ortho"), np.arange(n_modes) >= n_modes // 2
+    claimed = (modes.rotation**2).sum(axis=1)
+    n_samples = effective_count(
+        mean_spectrum(coefficients / np.sqrt(claimed)[:, None], quiet * 1.0)
     )
+    bandwidth = n_samples / window.shape[1] if segment.in_time else 1.0
+    # A response is of low rank, so what the leading components leave shows the background.
+    n_leading, power = int(min(np.ceil(n_samples / 3), n_modes // 4)), claimed
+    if n_samples > 2:
+        leading = sorted_modes(window @ window.T)[1][:, :n_leading]
+        courses = np.linalg.qr(window.T @ leading)[0]
+        power = ((window - window @ courses @ courses.T) ** 2).mean(axis=1)
+        power = np.maximum(power, 1e-12 * (window**2).mean())
+    whitener, trust = _weigh_covariance(sources, power, bandwidth)
+    whitener, brain = _align(whitener, modes.loudness)
+    white = whitener @ coefficients
+    elsewhere = mean_spectrum(white, quiet * 1.0) + 1e-12 * (white**2).mean()
+    # The brain's own noise is slower. The leading components took its slowest part with them.
+    leading = sorted_modes(white @ white.T)[1][:, :n_leading]
+    in_brain = mean_spectrum(white - leading @ (leading.T @ white), brain)
+    in_brain = np.maximum(np.maximum.accumulate(in_brain[::-1])[::-1], elsewhere)
+    measured = np.array([in_brain, elsewhere])
+    if not segment.in_time:
+        measured[:] = elsewhere.mean()
+    spectra = Spectra(measured, np.zeros(data.shape[1]), segment.window)
+    return Noise(whitener, brain, spectra, np.zeros(n_modes), trust)
+
+
+def infer_noise(sources: Sources, data: Array, segment: Segment) -> Noise:
+    """Study a segment whose `data` are in the background's modes."""
+    baseline = read_baseline(data, segment.baseline)
+    if baseline is None:
+        return _without_baseline(sources, data, segment)
+    coefficients = baseline.coefficients
+    power = (coefficients**2).mean(axis=1)
+    alike = np.ones(len(power))
+    # The faint modes hold fast sensor noise, and the loud ones the brain's slower activity.
+    n_fast = effective_count(
+        mean_spectrum(coefficients / np.sqrt(power + 1e-12 * power.max())[:, None], alike)
+    )
+    n_slow = effective_count(mean_spectrum(coefficients, alike))
+    whitener, trust = _weigh_covariance(sources, power, n_fast / coefficients.shape[1])
+    whitener = _add_generators(whitener, coefficients, np.sqrt(n_fast * n_slow), trust)
+    whitener, brain = _align(whitener, sources.modes.loudness)
+    measured = [mean_spectrum(whitener @ coefficients, share) for share in (brain, 1 - brain)]
+    spectra = Spectra(np.array(measured), baseline.reference, segment.window)
+    return Noise(whitener, brain, spectra, data @ baseline.reference, trust)

@@ -2,15 +2,19 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, logsumexp
+from scipy.special import binom, gammaln, logsumexp, xlogy
 
 from ..common import Array
-from ..kernels.state import Population, Prior
+from ..kernels.state import SATELLITE, SOURCE, Population, Prior
 
 #: The log of a dipole's variance over the smallest allowed is exponential with this rate.
 STRENGTH_RATE = 0.25
 #: The prior chance that a dipole lies between the grid's points, where it can.
 OFF_GRID = 0.5
+#: The mean number of satellites of a source, and the room for them in a particle.
+SATELLITES, MOST_SATELLITES = 0.25, 8
+#: The standard deviation (m) of a satellite's offset from its source, along each axis.
+SOURCE_WIDTH = 0.008
 
 
 def check_weights(weights: ArrayLike | None, n_sources: int) -> Array:
@@ -47,42 +51,115 @@ def _log_tail_sums(log_weight: Array, max_size: int) -> Array:
     """Return at [d, i] the log of the summed weight of all sets of d points from i onwards."""
     sums = np.full((max_size + 1, len(log_weight) + 1), -np.inf)
     sums[0] = 0.0
+    weights, tail, log_scale = np.exp(log_weight), np.ones(len(log_weight) + 1), 0.0
     for size in range(1, max_size + 1):
-        sums[size, :-1] = np.logaddexp.accumulate((log_weight + sums[size - 1, 1:])[::-1])[::-1]
+        tail = np.r_[np.cumsum((weights * tail[1:])[::-1])[::-1], 0.0]
+        if not tail[0]:
+            break
+        log_scale, tail = log_scale + np.log(tail[0]), tail / tail[0]  # Or it would underflow.
+        with np.errstate(divide="ignore"):
+            sums[size] = np.log(tail) + log_scale
     return sums
 
 
+def near_mass(positions: Array, weights: Array) -> float:
+    """Return the location prior's typical mass under the bell of a source's width."""
+    chance = weights / weights.sum()
+    typical = np.searchsorted(np.cumsum(chance), (np.arange(8) + 0.5) / 8)
+    squared = ((positions[typical, None] - positions) ** 2).sum(axis=2)
+    return float(np.median(np.exp(-0.5 * squared / SOURCE_WIDTH**2) @ chance))
+
+
+def pattern_prior(n_episodes: int) -> Array:
+    """Return the log prior of a dipole being active in one given set of 0, 1, 2, ... episodes.
+
+    Every number of episodes but 0 is equally likely, and so is every set of that size.
+    """
+    sizes = np.arange(1, n_episodes + 1)
+    log_n_sets = gammaln(n_episodes + 1) - gammaln(sizes + 1) - gammaln(n_episodes - sizes + 1)
+    return np.r_[-np.inf, -np.log(n_episodes) - log_n_sets]
+
+
+def satellite_prior(max_dipoles: int, max_satellites: int) -> Array:
+    """Return the log chance of each number of satellites (columns), given that of the sources."""
+    counts, means = np.arange(max_satellites + 1), SATELLITES * np.arange(max_dipoles + 1)
+    return xlogy(counts, means[:, None]) - gammaln(counts + 1)
+
+
 def make_prior(
-    log_count: Array, weights: Array, log_level: Array, off_grid: float, strength_rate: float
+    log_count: Array,
+    weights: Array,
+    off_grid: float = 0.0,
+    strength_rate: float = 0.0,
+    n_episodes: int = 1,
+    log_level: Array | None = None,
+    near_mass: float = 0.0,
 ) -> Prior:
-    """Combine the parts; counts above the number of allowed points become impossible."""
+    """Combine the parts; a `near_mass` allows satellites. No count exceeds the allowed points."""
     with np.errstate(divide="ignore"):
         log_weight = np.log(weights / weights.sum())
-    log_total = _log_tail_sums(log_weight, len(log_count) - 1)[:, 0]
+    log_satellites = satellite_prior(len(log_count) - 1, MOST_SATELLITES if near_mass else 0)
+    n_sources, n_satellites = np.indices(log_satellites.shape)
+    n_points = n_sources + n_satellites
+    log_total = _log_tail_sums(log_weight, n_points.max())[n_points, 0]
     possible = np.isfinite(log_total)
-    log_count = np.where(possible, log_count, -np.inf)
+    log_count = np.where(possible[:, 0], log_count, -np.inf)
     log_count = log_count - logsumexp(log_count)
-    log_size = log_count - np.where(possible, log_total, 0.0)
-    return Prior(log_count, log_size, log_weight, log_level, off_grid, strength_rate)
+    log_satellites[:, 1:][~possible[:, 1:]] = -np.inf
+    log_satellites -= np.logaddexp.reduce(log_satellites, axis=1, keepdims=True)
+    log_ways = np.where(possible, log_total, 0.0) + np.log(binom(n_points, n_sources))
+    log_level = np.zeros(1) if log_level is None else log_level
+    return Prior(
+        log_count=log_count,
+        log_satellites=log_satellites,
+        log_size=log_count[:, None] + log_satellites - log_ways,
+        log_weight=log_weight,
+        off_grid=off_grid,
+        strength_rate=strength_rate,
+        log_pattern=pattern_prior(n_episodes),
+        log_level=log_level.ravel(),
+        level_shape=np.array(log_level.shape),
+        width=SOURCE_WIDTH if near_mass else 0.0,
+        near_mass=near_mass,
+    )
 
 
-def draw_population(prior: Prior, n_particles: int, rng: np.random.Generator) -> Population:
-    """Draw independent particles from the prior."""
-    width = len(prior.log_count) - 1
-    count = rng.choice(width + 1, n_particles, p=np.exp(prior.log_count))
+def _draw_points(prior: Prior, count: Array, rng: np.random.Generator) -> Array:
+    """Draw a set of distinct points of each size, in rising order from the last place."""
     sums = _log_tail_sums(prior.log_weight, int(count.max()))
-    points = np.zeros((n_particles, width), np.int64)
-    start = np.zeros(n_particles, np.int64)
-    for left in range(int(count.max()), 0, -1):  # Draw each set's points in rising order.
+    points = np.zeros((len(count), prior.n_places), np.int64)
+    start = np.zeros(len(count), np.int64)
+    for left in range(int(count.max()), 0, -1):
         rows = np.flatnonzero(count >= left)
         target = sums[left, start[rows]] - rng.exponential(size=len(rows))
         points[rows, left - 1] = np.searchsorted(-sums[left], -target, side="right") - 1
         start[rows] = points[rows, left - 1] + 1
+    return points
 
-    marks = np.zeros((n_particles, width, 4))
-    off_grid = rng.random((n_particles, width, 1)) < prior.off_grid
-    marks[..., :3] = np.where(off_grid, rng.uniform(-0.5, 0.5, (n_particles, width, 3)), 0.0)
+
+def draw_population(prior: Prior, n_particles: int, rng: np.random.Generator) -> Population:
+    """Draw independent particles from the prior, leaving out the ties between dipoles."""
+    shape = n_particles, prior.n_places
+    chances = np.exp(prior.log_count[:, None] + prior.log_satellites)
+    sizes = rng.choice(chances.size, n_particles, p=chances.ravel())
+    n_sources, n_satellites = np.unravel_index(sizes, chances.shape)
+    count = n_sources + n_satellites
+
+    unused = np.arange(prior.n_places) >= count[:, None]
+    ranks = (rng.random(shape) + unused).argsort(axis=1).argsort(axis=1)
+    roles = np.where(ranks < n_sources[:, None], SOURCE, SATELLITE)
+
+    marks = np.zeros((*shape, 4))
+    off_grid = rng.random((*shape, 1)) < prior.off_grid
+    marks[..., :3] = np.where(off_grid, rng.uniform(-0.5, 0.5, (*shape, 3)), 0.0)
     if prior.strength_rate:
-        marks[..., 3] = rng.exponential(1 / prior.strength_rate, (n_particles, width))
-    level = rng.choice(len(prior.log_level), n_particles, p=np.exp(prior.log_level))
-    return Population(count, points, marks, level)
+        marks[..., 3] = rng.exponential(1 / prior.strength_rate, shape)
+
+    n_episodes = len(prior.log_pattern) - 1
+    chances = np.exp(prior.log_pattern) * binom(n_episodes, np.arange(n_episodes + 1))
+    n_active = rng.choice(n_episodes + 1, (*shape, 1), p=chances)
+    active = (rng.random((*shape, n_episodes)).argsort(axis=2) < n_active) @ (
+        1 << np.arange(n_episodes)
+    )
+    level = rng.choice(len(prior.log_level), (n_particles, n_episodes), p=np.exp(prior.log_level))
+    return Population(count, _draw_points(prior, count, rng), marks, active, roles, level)

@@ -3,18 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from ..common import Array
 from ..kernels.interpolation import interpolate
 from ..kernels.simd import pad
 from ..kernels.state import N_NEIGHBORS, Grid
 from ..threads import Threads
+from .grid import Patches, make_patches
 
 #: A point counts as at least this fraction as visible as the typical one. This bounds the moments
 #: of dipoles that the sensors can hardly see.
 POWER_FLOOR = 0.01
 #: The background's covariance is averaged over about this many points.
-N_BACKGROUND_POINTS = 1500
+N_BACKGROUND_POINTS = 1000
+#: So many of its modes hold nearly all of any dipole's power.
+MODES_FOR_POWER = 64
 
 
 class Space(NamedTuple):
@@ -24,6 +28,25 @@ class Space(NamedTuple):
     grid: Grid
     weights: Array  # (n_sources,), the location prior
     moment_cov: Array  # (n_sources, n_orient, n_orient), Γ_q for σ_q = 1
+
+
+class Instrument(NamedTuple):
+    """What is known of the sensors and the covariance, beyond the whitener."""
+
+    sensor_noise: Array  # (n_modes, n_modes), whitened independent noise of size `scale`
+    scale: Array  # (n_channels,), the typical noise of each channel's type
+    groups: Array  # (n_modes,), the kind of sensor behind each whitened channel
+    n_free: float = 0.0  # the number of samples behind the covariance; 0 if it is no estimate
+    electric: bool = True  # whether any are electrodes, whose gain depends more on the conductor
+    position_error: float = 0.0  # the head model's typical one (m), along each axis
+
+
+class Modes(NamedTuple):
+    """The spatial modes of the brain's background, in which the sensors' own noise is white."""
+
+    rotation: Array  # (n_modes, n_modes), takes whitened channels to the modes, loudest first
+    loudness: Array  # (n_modes,), the eigenvalues of K, the field's covariance if all points are on
+    power: Array  # (n_sources,), each point's summed power in the modes for σ_q = 1
 
 
 class Sources(NamedTuple):
@@ -36,15 +59,20 @@ class Sources(NamedTuple):
     power: Array  # (n_sources,), the mean whitened power per axis for σ_q = 1
     precision: Array  # (n_sources, 3, 3), the inverse of Γ_q; the identity on unused axes
     log_det: Array  # (n_sources,), of the precision
-    background: Array  # (n_modes, n_modes), K: the field's covariance if all points are active
-    modes: Array  # (n_modes, n_modes), the eigenvectors of K as columns, the loudest first
-    loudness: Array  # (n_modes,), its eigenvalues, with a mean of 1
+    instrument: Instrument
+    modes: Modes
+    patches: Patches
 
 
 def sorted_modes(covariance: Array) -> tuple[Array, Array]:
     """Return the falling eigenvalues and the eigenvectors (columns) of a covariance."""
     values, vectors = np.linalg.eigh(covariance)
     return values[::-1].clip(0), np.ascontiguousarray(vectors[:, ::-1])
+
+
+def inverse_root(covariance: Array) -> Array:
+    """Return a whitener of a positive definite covariance."""
+    return dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
 
 
 def spread_points(n_sources: int) -> Array:
@@ -60,8 +88,39 @@ def _right_inverse(whitener: Array) -> Array:
     return np.linalg.solve(scaled @ scaled.T, scaled).T / size[:, None]
 
 
+def _with_floor(power: Array) -> Array:
+    return np.maximum(power, POWER_FLOOR * np.median(power[power > 0]) if power.any() else 1.0)
+
+
+def _background_modes(
+    white: Array, space: Space, instrument: Instrument, threads: Threads
+) -> Modes:
+    """Find the modes of the whitened gain, with every point equally loud on the sensors."""
+    to_sensors = inverse_root(instrument.sensor_noise)
+    n_orient, n_modes = white.shape[1], len(to_sensors)
+    rows = white[spread_points(len(white)), :, :n_modes].reshape(-1, n_modes)
+    rows = rows @ to_sensors.T.astype(np.float32)
+    power = _with_floor((rows.reshape(-1, n_orient * n_modes) ** 2).sum(axis=1, dtype=float))
+    rows = rows / np.sqrt(np.repeat(power, n_orient))[:, None]
+    # A wrong conductor spoils MEG and EEG in unrelated ways, so the two are kept apart.
+    same_kind = instrument.groups[:, None] == instrument.groups
+    loudness, axes = sorted_modes(rows.T @ rows * same_kind)
+    rotation = axes.T @ to_sensors
+
+    loudest = rotation[:MODES_FOR_POWER].T.astype(np.float32)
+    fields = threads.transform(white, loudest, np.float32, loudest.shape[1])
+    power = np.einsum("sab,sab->s", fields @ fields.transpose(0, 2, 1), space.moment_cov)
+    loudness = (loudness / max(loudness.mean(), 1e-300)).clip(1e-12)
+    return Modes(rotation, loudness, _with_floor(power))
+
+
 def make_sources(
-    space: Space, gain: Array, whitener: Array, threads: Threads, picks: Array | None = None
+    space: Space,
+    gain: Array,
+    whitener: Array,
+    threads: Threads,
+    picks: Array | None = None,
+    instrument: Instrument | None = None,
 ) -> Sources:
     """Whiten the channels `picks` of a gain of shape (n_sources, n_orient, n_channels)."""
     matrix = np.ascontiguousarray(whitener.T)
@@ -77,23 +136,26 @@ def make_sources(
         )
     if not power.any():
         raise ValueError("The gain is zero at every source point. Check the forward solution.")
-    power = np.maximum(power, POWER_FLOOR * np.median(power[power > 0]))
-
-    chosen = spread_points(n_sources)
-    strength = np.trace(gram[chosen], axis1=1, axis2=2, dtype=float)
-    strength = np.maximum(strength, n_orient * POWER_FLOOR * np.median(power))
-    fields = white[chosen, :, : len(whitener)] / np.sqrt(strength[:, None, None])
-    fields = fields.reshape(-1, len(whitener))
-    background = fields.T @ fields
-    background *= len(whitener) / max(np.trace(background), 1e-300)
-    loudness, modes = sorted_modes(background)
-
+    if instrument is None:
+        n_modes, n_channels = whitener.shape
+        instrument = Instrument(np.eye(n_modes), np.ones(n_channels), np.zeros(n_modes))
+    # With fixed or loose orientations, no point's field can stand for those of its neighbours.
+    smooth = n_orient == 3 and not np.any(space.moment_cov != np.eye(3))
+    patches = make_patches(space.positions, space.weights > 0, smooth)
     precision = np.tile(np.eye(3), (n_sources, 1, 1))
     precision[:, :n_orient, :n_orient] = np.linalg.inv(space.moment_cov)
     log_det = np.linalg.slogdet(precision)[1]
-    colorer = _right_inverse(whitener)
     return Sources(
-        space, whitener, colorer, white, power, precision, log_det, background, modes, loudness
+        space=space,
+        whitener=whitener,
+        colorer=_right_inverse(whitener),
+        gain=white,
+        power=_with_floor(power),
+        precision=precision,
+        log_det=log_det,
+        instrument=instrument,
+        modes=_background_modes(white, space, instrument, threads),
+        patches=patches,
     )
 
 
@@ -110,8 +172,8 @@ def gain_at(sources: Sources, points: Array, positions: Array) -> Array:
     return gain[..., : len(sources.whitener)]
 
 
-def restrict(sources: Sources, basis: Array, threads: Threads) -> Sources:
+def restrict(sources: Sources, basis: Array, instrument: Instrument, threads: Threads) -> Sources:
     """Keep a subspace of the whitened channels, given as orthonormal rows."""
-    narrowed = make_sources(sources.space, sources.gain, basis, threads)
+    narrowed = make_sources(sources.space, sources.gain, basis, threads, instrument=instrument)
     whitener = basis @ sources.whitener
     return narrowed._replace(whitener=whitener, colorer=_right_inverse(whitener))

@@ -3,72 +3,100 @@
 import numpy as np
 
 from ..common import Array, isolated
-from ..kernels.likelihood import Likelihood, make_stack
-from ..kernels.moves import Schedule, Target, scan, sweep
-from ..kernels.proposals import Guide
-from ..kernels.state import Grid, Population, Prior
+from ..kernels.likelihood import make_stack
+from ..kernels.moves import Schedule, Target
+from ..kernels.state import SOURCE, Grid, Population
+from ..kernels.sweeps import scan, sweep
 from ..model.prior import draw_population
+from ..model.problem import Problem
 from ..threads import Threads
+from .guide import Leads
+from .tempering import Progress, Run, temper
 
-#: The guide is refreshed once in this many sweeps, and at the posterior in every other one.
-GUIDE_INTERVAL = 3
-#: The share of guided proposals that come from the prior, so that no point is out of reach.
-GUIDE_FLOOR = 0.25
+#: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
+ESS_RATIO, CAREFUL_ESS_RATIO = (0.4, 0.49), (0.6, 0.7)
+#: The guide is refreshed once in this many sweeps.
+GUIDE_INTERVAL = 2
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
 SETTLED = 0.45
 MAX_SWEEPS = 30
+#: A scan of fewer points is not worth waking the other threads for.
+FEWEST_SHARED = 256
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
-FINAL_SWEEPS = 5
+FINAL_SWEEPS = 4
 #: The fewest while the likeliest count leads the next by less than a probability of a half.
-CLOSE_CALL_SWEEPS = 12
-#: The rounds of moves in a sweep; few long sweeps keep the threads busier than many short ones.
-#: The paper's model has only points to move, and needs but one round.
-ROUNDS = 4
+CLOSE_CALL_SWEEPS = 8
+#: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
+ROUNDS = 3
+#: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
+CHAINS, FEWEST_CHAINS = 0.08, 50
+
+
+def count_sources(population: Population) -> Array:
+    """Return each particle's number of dipoles that are no satellites."""
+    used = np.arange(population.roles.shape[1]) < population.count[:, None]
+    return (used & (population.roles == SOURCE)).sum(axis=1)
 
 
 def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:
     if exponent < 1:
         return 1
-    second, first = np.sort(np.bincount(population.count, weights, 2))[-2:]
+    second, first = np.sort(np.bincount(count_sources(population), weights, 2))[-2:]
     return CLOSE_CALL_SWEEPS if first - second < 0.5 else FINAL_SWEEPS
 
 
-def _has_settled(before: Array, after: Array, weights: Array, exponent: float) -> bool:
-    """Tell whether the mean tempered log likelihood rose by little, beyond Monte Carlo error."""
+def _is_rising(before: Array, after: Array, weights: Array, margin: float) -> bool:
+    """Tell whether the particles' mean of something rose by a margin, beyond Monte Carlo error."""
     alive = np.isfinite(before)
-    rise, weights = exponent * (after[alive] - before[alive]), weights[alive]
+    rise, weights = after[alive] - before[alive], weights[alive]
     mean = weights @ rise
-    return bool(mean < SETTLED + 2 * np.linalg.norm(weights * (rise - mean)))
+    return bool(mean > margin + 2 * np.linalg.norm(weights * (rise - mean)))
+
+
+def _rates(schedule: Schedule, problem: Problem) -> Array:
+    """Return how often to try each move, leaving out those that have nothing to change."""
+    prior, n_episodes = problem.prior, len(problem.likelihood.data)
+    has_pairs = len(problem.mirror.image) > 0
+    return np.array(
+        schedule._replace(
+            birth_death=schedule.birth_death * max(1, n_episodes / 4),
+            pair_birth_death=schedule.pair_birth_death * has_pairs,
+            unfold_fold=schedule.unfold_fold * has_pairs,
+            toggle=schedule.toggle * (prior.off_grid > 0),
+            local=schedule.local * (1 if prior.off_grid else 0.5),
+            episode=schedule.episode * (n_episodes - 1) / 2,
+            strength=schedule.strength * (prior.strength_rate > 0),
+            role=schedule.role * (prior.width > 0),
+            trade=schedule.trade * (prior.width > 0),
+            level=schedule.level * n_episodes * (prior.log_level.size > 1),
+        )
+    )
 
 
 class DipoleModel:
     """Draws and moves configurations of dipoles whose moments are integrated out."""
 
     def __init__(
-        self,
-        likelihood: Likelihood,
-        grid: Grid,
-        prior: Prior,
-        threads: Threads,
-        schedule: Schedule | None = None,
+        self, problem: Problem, grid: Grid, threads: Threads, schedule: Schedule | None = None
     ) -> None:
-        self.likelihood, self.grid, self.prior = likelihood, grid, prior
-        self.schedule = schedule or Schedule()
+        self.problem, self.grid = problem, grid
+        self._rates = _rates(schedule or Schedule(), problem)
         self._threads = threads
+        likelihood, prior = problem.likelihood, problem.prior
         self._scratch = [
-            (make_stack(likelihood, len(prior.log_count) - 1), isolated((1,), np.uint64))
+            (make_stack(likelihood, prior.n_places), isolated((1,), np.uint64))
             for _ in range(threads.count)
         ]
-        self._weights = np.exp(prior.log_weight)
-        self._leads = self._weights.copy()
-        self._guide = self._make_guide()
-        self._n_rounds = ROUNDS if prior.off_grid or prior.strength_rate else 1
+        weights, n_episodes = np.exp(prior.log_weight), len(likelihood.data)
+        self._leads = Leads(problem.patches, weights, problem.mirror, n_episodes)
+        self._guide = self._leads.make_guide()
+        self.n_rounds = ROUNDS if prior.off_grid or prior.strength_rate or prior.width else 1
         self._n_sweeps = 0
         self.settled = True
 
     def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[Population, Array]:
         """Draw particles from the prior."""
-        population = draw_population(self.prior, n_particles, rng)
+        population = draw_population(self.problem.prior, n_particles, rng)
         return population, self.sweep(population, 0.0, 0, rng)[1]
 
     def select(self, state: Population, indices: Array) -> Population:
@@ -81,12 +109,19 @@ class DipoleModel:
         """Sweep until the particles stop climbing, as they do after finding a new source."""
         state = Population(*(field.copy() for field in state))
         for n_done in range(1, MAX_SWEEPS + 1):
-            if self._n_sweeps % (GUIDE_INTERVAL if exponent < 1 else 2) == 0:
+            if self._n_sweeps % GUIDE_INTERVAL == 0:
                 self.follow_residual(state, weights, exponent, rng)
             self._n_sweeps += 1
-            before, after = self.sweep(state, exponent, self._n_rounds, rng)
-            self.settled = _has_settled(before, after, weights, exponent)
-            if self.settled and n_done >= _required_sweeps(state, weights, exponent):
+            counts = state.count.copy()
+            before, after = self.sweep(state, exponent, self.n_rounds, rng)
+            self.settled = not _is_rising(exponent * before, exponent * after, weights, SETTLED)
+            # A faint source that few particles have found hardly moves the mean likelihood.
+            growing = exponent == 1 and _is_rising(counts, state.count, weights, 0.0)
+            if (
+                self.settled
+                and not growing
+                and n_done >= _required_sweeps(state, weights, exponent)
+            ):
                 break
         return state, after
 
@@ -94,14 +129,14 @@ class DipoleModel:
         self, population: Population, exponent: float, n_rounds: int, rng: np.random.Generator
     ) -> Array:
         """Move particles in place; return their log likelihoods before and after, as two rows."""
-        n_particles = len(population.count)
-        target = Target(self.likelihood, self.grid, self.prior, self._guide, float(exponent))
+        n_particles, (likelihood, prior, mirror, *_) = len(population.count), self.problem
+        target = Target(likelihood, self.grid, prior, mirror, self._guide, float(exponent))
         seeds = rng.integers(2**64, size=n_particles, dtype=np.uint64)
         values = np.empty((2, n_particles))
 
         def task(thread: int, queue: Array) -> None:
             scratch = self._scratch[thread]
-            sweep(target, self.schedule, n_rounds, population, seeds, values, scratch, queue)
+            sweep(target, self._rates, n_rounds, population, seeds, values, scratch, queue)
 
         self._threads.share(task, n_particles, batch=2000)
         return values
@@ -109,33 +144,71 @@ class DipoleModel:
     def follow_residual(
         self, population: Population, weights: Array, exponent: float, rng: np.random.Generator
     ) -> None:
-        """Steer the guide to where one more dipole would explain a random particle's residual.
+        """Steer the guide, in each episode, by the residual of a random particle.
 
         Every other time one of its dipoles is left out first. That marks the sources already
         found, for the particles that lack them.
         """
-        base = self.select(population, rng.choice(len(weights), 1, p=weights))
-        strength = 1.0 if self.prior.strength_rate else 0.0
-        if base.count[0] and rng.random() < 0.5:
-            base.count[0] -= 1  # A sweep leaves the dipoles in random order.
-            strength = base.marks[0, base.count[0], 3]
-        scores = np.empty(len(self._leads))
+        n_episodes = population.level.shape[1]
+        drawn = np.atleast_1d(rng.choice(len(weights), n_episodes, p=weights))
+        for episode, particle in enumerate(drawn):
+            base = self.select(population, np.array([particle]))
+            strength = 1.0 if self.problem.prior.strength_rate else 0.0
+            if base.count[0] and rng.random() < 0.5:
+                base.count[0] -= 1  # A sweep leaves the dipoles in random order.
+                strength = base.marks[0, base.count[0], 3]
+            newborn = 1 << episode, strength
+            alone = self._scan(base, newborn, np.empty((1, 0), np.int64))
+            for kind, points in self._leads.points.items():
+                with np.errstate(invalid="ignore"):  # The particle itself may be impossible.
+                    scores = self._scan(base, newborn, points) - alone
+                self._leads.learn(kind, episode, scores, exponent)
+        self._guide = self._leads.make_guide()
+
+    def _scan(self, base: Population, newborn: tuple[int, float], points: Array) -> Array:
+        scores, likelihood = np.empty(len(points)), self.problem.likelihood
 
         def task(thread: int, queue: Array) -> None:
-            scan(
-                self.likelihood, self.grid, base, strength, scores, self._scratch[thread][0], queue
-            )
+            stack = self._scratch[thread][0]
+            scan(likelihood, self.grid, base, newborn, points, scores, stack, queue)
 
-        self._threads.share(task, len(scores), batch=100_000)
-        usable = np.isfinite(scores) & (self._weights > 0)
-        if usable.any():
-            scores = np.where(usable, scores - scores.max(where=usable, initial=-np.inf), 0.0)
-            # Other particles have other residuals, so the map is kept from getting too sharp.
-            sharpness = min(exponent, 15 * np.count_nonzero(usable) / max(-scores.sum(), 1e-12))
-            lead = np.exp(np.maximum(sharpness * scores, -50)) * self._weights * usable
-            self._leads = 0.7 * self._leads + 0.3 / lead.sum() * lead
-            self._guide = self._make_guide()
+        if len(scores) < FEWEST_SHARED:
+            task(0, np.array([0, len(scores)]))
+        else:
+            self._threads.share(task, len(scores), batch=100_000)
+        return scores
 
-    def _make_guide(self) -> Guide:
-        chance = GUIDE_FLOOR * self._weights + (1 - GUIDE_FLOOR) * self._leads
-        return Guide(np.cumsum(chance), np.log(chance + 1e-300))
+
+def sample(
+    model: DipoleModel,
+    n_particles: int,
+    rng: np.random.Generator,
+    progress: Progress | None = None,
+    thrifty: bool = True,
+) -> Run[Population]:
+    """Return particles from the posterior.
+
+    If `thrifty`, only a few chains are tempered, the more the more dipoles they find. Each then
+    goes on at the posterior, and its states after successive sweeps are the particles.
+    """
+    if not thrifty:
+        return temper(model, n_particles, rng, CAREFUL_ESS_RATIO, progress)
+
+    def count_chains(mean_count: float) -> int:
+        wanted = int(CHAINS * n_particles * max(mean_count, 1) ** 0.7)
+        return min(max(wanted, FEWEST_CHAINS), n_particles)
+
+    def resize(state: Population) -> int:
+        return count_chains(count_sources(state).mean())
+
+    n_chains = count_chains(0)
+    run = temper(model, n_chains, rng, ESS_RATIO, progress, resize)
+    states, values = [run.state], [run.log_likelihood]
+    while len(states) * len(run.weights) < n_particles:
+        states.append(Population(*(field.copy() for field in states[-1])))
+        values.append(model.sweep(states[-1], 1.0, model.n_rounds, rng)[1])
+    last = slice(-n_particles, None)
+    draws = Population(*(np.concatenate(fields)[last] for fields in zip(*states, strict=True)))
+    weights = np.tile(run.weights, len(states))[last]
+    history = run.history._replace(ess=run.history.ess * n_particles / n_chains)
+    return Run(draws, weights / weights.sum(), np.concatenate(values)[last], history)

@@ -22,7 +22,7 @@ class FullModel:
         self.grid, self.topography = sources.space.grid, topography
         self.moment_std = float(options.moment_std)
         log_count = count_prior(options.poisson_mean, options.max_dipoles)
-        self.prior = make_prior(log_count, sources.space.weights, np.zeros(1), 0.0, 0.0)
+        self.prior = make_prior(log_count, sources.space.weights)
 
     def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[State, Array]:
         """Draw particles from the prior."""
@@ -100,7 +100,7 @@ class _Step:
 
     def _birth_ratio(self, count: Array) -> Array:
         """Return the log ratio of a birth after `count` dipoles, drawn from the priors."""
-        log_size = self.model.prior.log_size
+        log_size = self.model.prior.log_size[:, 0]
         return log_size[count + 1] - log_size[count] + np.log(DEATH / BIRTH / (count + 1))
 
     def give_birth(self, rows: Array) -> None:

@@ -41,7 +41,8 @@ class History(NamedTuple):
     exponent : ndarray, shape (n_iterations,)
         The power of the likelihood, which rises to 1.
     ess : ndarray, shape (n_iterations,)
-        The effective sample size before any resampling.
+        The effective sample size before any resampling, out of ``n_particles``. Where fewer chains
+        were tempered, it is scaled up in proportion.
     resampled : ndarray of bool, shape (n_iterations,)
         Whether the particles were resampled.
     log_evidence : ndarray, shape (n_iterations,)
@@ -69,12 +70,16 @@ def temper(
     rng: np.random.Generator,
     ess_ratio: tuple[float, float] = ESS_RATIO,
     progress: Progress | None = None,
+    resize: Callable[[State], int] | None = None,
 ) -> Run[State]:
-    """Carry particles from the prior to the posterior; `progress` is told each exponent."""
+    """Carry particles from the prior to the posterior; `progress` is told each exponent.
+
+    `resize` chooses, from the particles, how many there are to be after resampling.
+    """
     state, log_likelihood = model.draw(n_particles, rng)
     if not np.isfinite(log_likelihood).any():
         raise ValueError("No draw from the prior has a finite likelihood; check the data's units.")
-    log_weights = uniform = np.full(n_particles, -np.log(n_particles))
+    log_weights = np.full(n_particles, -np.log(n_particles))
     exponent, log_evidence, steps = 0.0, 0.0, []
     while exponent < 1:
         limit = 1 - exponent
@@ -85,13 +90,15 @@ def temper(
         log_evidence += log_total
 
         ess = effective_size(log_weights)
-        resampled = ess < n_particles / 2
+        share = ess / len(log_weights)
+        resampled = share < 0.5
         if resampled:
-            state = model.select(state, systematic_resample(np.exp(log_weights), rng))
-            log_weights = uniform
+            size = resize(state) if resize else n_particles
+            state = model.select(state, systematic_resample(np.exp(log_weights), rng, size))
+            log_weights = np.full(size, -np.log(size))
 
         state, log_likelihood = model.move(state, np.exp(log_weights), exponent, rng)
-        steps.append((exponent, ess, resampled, log_evidence))
+        steps.append((exponent, share * n_particles, resampled, log_evidence))
         if progress is not None:
             progress(exponent)
     history = History(*map(np.array, zip(*steps, strict=True)))

@@ -41,8 +41,8 @@ def next_increment(
     return increment
 
 
-def systematic_resample(weights: Array, rng: np.random.Generator) -> Array:
-    """Return the indices of the survivors, each about ``len(weights) * weight`` times."""
+def systematic_resample(weights: Array, rng: np.random.Generator, size: int) -> Array:
+    """Return the indices of `size` survivors, each about ``size * weight`` times."""
     edges = np.cumsum(weights)
-    comb = (np.arange(len(weights)) + rng.random()) * (edges[-1] / len(weights))
+    comb = (np.arange(size) + rng.random()) * (edges[-1] / size)
     return np.searchsorted(edges[:-1], comb, side="right")
