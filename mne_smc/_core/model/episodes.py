@@ -17,7 +17,7 @@ from .baseline import effective_count
 from .noise import Noise
 
 #: Whitening adds this share of the typical power, so that a filter's stop band stays quiet.
-SPECTRUM_FLOOR = 0.1
+SPECTRUM_FLOOR = 0.3
 #: The most episodes; each is a bit of an integer, and costs time.
 MOST_EPISODES = 24
 #: A time course is clear if it exceeds chance by this many standard deviations.
@@ -37,6 +37,7 @@ class Episodes(NamedTuple):
     courses: Array  # (n_episodes, n_times), which rebuild the window from `data`
     sample_variance: Array  # (2,), that of one sample, in the brain's modes and the others
     n_effective: float  # the number of independent samples that the window is worth
+    n_whitened: float  # and that it is worth once whitened
 
 
 class _Stretches:
@@ -167,13 +168,15 @@ def find_episodes(noise: Noise, window: Array, in_time: bool) -> Episodes:
     passed = spectrum * gauge**2
     # Neighbouring cosines differ by phase alone, so they are taken together.
     smoothed = uniform_filter1d(cosines**2, 3, axis=1)
+    narrowness = passed.sum() * (smoothed**2).sum(axis=1) * in_time
     return Episodes(
         data=cosines @ coefficients.T,
         variance=noise.spectra.variance(filters),
         toll=toll,
-        narrowness=passed.sum() * (smoothed**2).sum(axis=1) * in_time,
+        narrowness=narrowness,
         filters=filters,
         courses=idct(cosines / gauge, norm="ortho"),
         sample_variance=spectra.mean(axis=1),
         n_effective=effective_count(spectrum),
+        n_whitened=float(passed.sum()),
     )

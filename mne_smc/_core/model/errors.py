@@ -22,22 +22,20 @@ ELECTRIC = np.geomspace(0.02, 0.3, 5), np.geomspace(0.005, 0.35, 6)
 #: A rung's prior falls with this power of its size.
 RARITY = 0.6
 #: The rungs of the brain's noise, in standard deviations of its log from the expected size.
-EXCESS = np.array([-1.0, 0.0, 1.0, 2.0])
-#: That standard deviation is this over the number of the brain's modes: a few generators wax and
-#: wane, and many average out.
-UNSTEADINESS = 6.0
-#: However steady they are, the top rung allows for a burst of this many times the power.
-BURST = 3.0
+EXCESS = np.array([-1.0, 0.0, 0.7, 1.4, 2.1])
+#: That standard deviation: ongoing activity waxes and wanes.
+UNSTEADINESS = 0.45
 #: The prior on the scale of all that noise is worth this many channels.
 SCALE_DOF = 30.0
 #: An episode's own field has at least this share of its power.
 LEAST_POWER = 0.3
-#: Ongoing activity is itself made of dipoles, which can exceed the covariance: in a narrow band, as
-#: each has its own spectrum, and in any band if the covariance does not know them. Each reason
-#: divides the weight of the evidence by this much more.
-RHYTHMS, GENERATORS = 0.12, 0.15
-#: A brief bell is no rhythm, though its band is this many times narrower than the noise's.
-BELL = 3.0
+#: Ongoing activity is itself made of dipoles, which can exceed the covariance. So an episode's
+#: evidence is divided by 1 plus these times: how much narrower its band is than a brief bell's, as
+#: each generator has its own spectrum; the distrust of the covariance; and how much longer the
+#: window is than a short one, in octaves, as picking finds the worst stretch.
+RHYTHMS, GENERATORS, SEARCH = 0.33, 0.15, 0.07
+#: The narrowness of a brief bell, and the independent samples of a short window.
+BELL, SHORT = 4.0, 10.0
 
 
 class Levels(NamedTuple):
@@ -62,9 +60,8 @@ def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
 
     in_brain, elsewhere, flattest, steepest = episodes.variance.T[..., None, None]
     # What is slower than the baseline is a guess, and with no baseline so is all the rest.
-    doubt = np.hypot(UNSTEADINESS / brain.sum(), np.log(steepest / flattest) / 3)
+    doubt = np.hypot(UNSTEADINESS, np.log(steepest / flattest) / 3)
     log_excess = doubt * EXCESS[:, None] if noise.spectra.has_baseline else 1 + EXCESS[:, None]
-    log_excess[..., -1, :] = log_excess[..., -1, :].clip(np.log(BURST))
     variance = in_brain * np.exp(log_excess) * brain + elsewhere * (1 - brain)
 
     on_sensors = (np.linalg.inv(whitener) ** 2).mean(axis=0)
@@ -78,8 +75,12 @@ def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
         smooth_sizes[:, None] * rough_sizes
     )
     log_prior -= np.logaddexp.reduce(log_prior.ravel())
-    distrust = (1 - noise.trust) * (1 if noise.spectra.has_baseline else 2)
-    worth = 1 / (1 + RHYTHMS * (episodes.narrowness - BELL).clip(0) + GENERATORS * distrust)
+    distrust = 1 - noise.trust if noise.spectra.has_baseline else 2.0
+    octaves = np.log2(max(episodes.n_whitened / SHORT, 1))
+    discount = (
+        RHYTHMS * (episodes.narrowness - BELL).clip(0) + GENERATORS * distrust + SEARCH * octaves
+    )
+    worth = 1 / (1 + discount)
     return Levels(log_prior, variance, error, power, smooth, rough, on_sensors, rough_sizes, worth)
 
 

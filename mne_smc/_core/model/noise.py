@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct
+from scipy.optimize import isotonic_regression
 
 from ..common import Array
 from .baseline import Spectra, effective_count, mean_spectrum, read_baseline
 from .segment import Segment
-from .sources import Sources, inverse_root, sorted_modes
+from .sources import Sources, sorted_modes
 
-#: The smooth model of the covariance is worth this many independent samples for each channel.
-PRIOR_SAMPLES = 0.5
 #: A baseline's balance of the modes differs by chance from a good covariance's by this log factor.
 VARIABILITY = 0.5
 
@@ -44,26 +43,41 @@ def _smooth_variances(power: Array, loudness: Array) -> Array:
     return sizes @ shapes + 1e-8 * power.mean()
 
 
+def _out_of_sample(values: Array, n_samples: float) -> Array:
+    """Return the variance that new data have along an estimated covariance's eigenvectors.
+
+    Chance spreads the eigenvalues, and whitening would magnify the smallest. This is the rotation
+    invariant estimator of Ledoit and Péché, which draws together what chance can have spread.
+    """
+    ratio = min(len(values) / n_samples, 1.0)
+    points = values * (1 - 1j * n_samples ** (-1 / 3)) - 1e-12j
+    resolvent = (1 / (points[:, None] - values)).mean(axis=1)
+    corrected = values / np.abs(1 - ratio + ratio * points * resolvent) ** 2
+    return isotonic_regression(corrected, increasing=False).x
+
+
 def _weigh_covariance(sources: Sources, power: Array, bandwidth: float) -> tuple[Array, float]:
     """Return a whitener from the given covariance and the `power` that the data have in each mode.
 
-    The covariance is shrunk towards its smooth model, the more the fewer its independent samples.
-    The data set the overall size, and the balance of the modes where they differ beyond chance.
+    The covariance is shrunk towards its smooth model, by half if it has as many independent samples
+    as channels. The data set the overall size, and the balance of the modes where they differ
+    beyond chance.
     """
     modes, n_free = sources.modes, sources.instrument.n_free
     given, n_modes = modes.rotation @ modes.rotation.T, len(power)
     n_samples = n_free * bandwidth
-    trust = n_samples / (n_samples + PRIOR_SAMPLES * n_modes)
+    trust = n_samples**2 / (n_samples**2 + n_modes**2)
     claimed = _smooth_variances(np.diag(given), modes.loudness)
-    detail = given / np.sqrt(np.outer(claimed, claimed))
+    values, axes = sorted_modes(given / np.sqrt(np.outer(claimed, claimed)))
     if n_free:  # A diagonal covariance has no detail to shrink, but for its noisy channels.
-        detail = trust * detail + (1 - trust) * np.eye(n_modes)
+        values = trust * _out_of_sample(values, n_samples) + 1 - trust
+    detail = axes.T / np.sqrt(values.clip(1e-12))[:, None]
 
     misfit = np.log(_smooth_variances(power, modes.loudness) / claimed)
     scale = np.median(misfit)
     misfit -= scale
     believed = misfit**2 / (misfit**2 + trust * VARIABILITY**2 + 1e-12)
-    return inverse_root(detail) / np.sqrt(claimed * np.exp(scale + believed * misfit)), trust
+    return detail / np.sqrt(claimed * np.exp(scale + believed * misfit)), trust
 
 
 def _add_generators(whitener: Array, coefficients: Array, n_samples: float, trust: float) -> Array:

@@ -11,6 +11,8 @@ from ..kernels.state import SATELLITE, SOURCE, Population, Prior
 STRENGTH_RATE = 0.25
 #: The prior chance that a dipole lies between the grid's points, where it can.
 OFF_GRID = 0.5
+#: Being active in one episode more is this many times as likely: what never stops is noise.
+ONE_MORE_EPISODE = 0.5
 #: The mean number of satellites of a source, and the room for them in a particle.
 SATELLITES, MOST_SATELLITES = 0.25, 8
 #: The standard deviation (m) of a satellite's offset from its source, along each axis.
@@ -71,13 +73,12 @@ def near_mass(positions: Array, weights: Array) -> float:
 
 
 def pattern_prior(n_episodes: int) -> Array:
-    """Return the log prior of a dipole being active in one given set of 0, 1, 2, ... episodes.
-
-    Every number of episodes but 0 is equally likely, and so is every set of that size.
-    """
+    """Return the log prior of a dipole being active in one given set of 0, 1, 2, ... episodes."""
     sizes = np.arange(1, n_episodes + 1)
+    log_chance = sizes * np.log(ONE_MORE_EPISODE)
+    log_chance -= np.logaddexp.reduce(log_chance)
     log_n_sets = gammaln(n_episodes + 1) - gammaln(sizes + 1) - gammaln(n_episodes - sizes + 1)
-    return np.r_[-np.inf, -np.log(n_episodes) - log_n_sets]
+    return np.r_[-np.inf, log_chance - log_n_sets]
 
 
 def satellite_prior(max_dipoles: int, max_satellites: int) -> Array:

@@ -31,9 +31,9 @@ from .symmetry import NO_MIRROR, make_mirror
 LEAST_SNR = 2.0
 #: With unknown noise, the share of an episode's power that a source in it is expected to have,
 #: and that a satellite is.
-SHARES = np.array([0.4, 0.16])
+SHARES = np.array([0.35, 0.14])
 #: The faintest modes, with this share of a dipole's evidence, inform on the noise alone.
-NEGLECTED = 0.002
+NEGLECTED = 5e-4
 
 
 class Problem(NamedTuple):
