@@ -8,6 +8,9 @@ from scipy.spatial.distance import cdist
 
 from ..common import Array
 
+#: The blur of a map is cut off at this many standard deviations.
+REACH = 4.0
+
 
 class Particles(NamedTuple):
     """Weighted samples from the posterior. Within a particle, dipoles are in no order.
@@ -57,7 +60,7 @@ def _geometric_median(samples: Array, weights: Array) -> Array:
         pull = weights[:, None] / (np.sqrt(np.einsum("pdx,pdx->pd", gaps, gaps)) + 1e-9)
         shift = np.einsum("pd,pdx->dx", pull, gaps) / pull.sum(axis=0)[:, None]
         median += shift
-        if np.abs(shift).max() < 1e-5:
+        if np.abs(shift).max() < 2e-5:
             break
     return median
 
@@ -79,16 +82,20 @@ def _blurred_map(
     visited, index = np.unique(sources, return_inverse=True)
     mass = np.bincount(index, weights)
     centres = np.transpose([np.bincount(index, weights * axis) / mass for axis in samples.T])
-    reach = np.linalg.norm(centres - points[visited], axis=1).max() + 4 * blur.std
-    inside = (points > centres.min(axis=0) - reach) & (points < centres.max(axis=0) + reach)
-    near = np.flatnonzero(inside.all(axis=1) & blur.allowed)
+    reach = np.linalg.norm(centres - points[visited], axis=1).max() + REACH * blur.std
     probability = np.zeros(len(points))
-    for start in range(0, len(visited), 64):  # A vague dipole visits the whole head.
-        rows = slice(start, start + 64)
-        exponent = cdist(centres[rows], points[near], "sqeuclidean") / (2 * blur.std**2)
-        exponent -= exponent.min(axis=1, keepdims=True)
-        close, columns = np.nonzero(exponent < 8)  # Four standard deviations.
-        bell = np.exp(-exponent[close, columns])
+    for start in range(0, len(visited), 48):  # A vague dipole visits the whole head.
+        rows = slice(start, start + 48)
+        near = np.flatnonzero(blur.allowed)
+        for axis, (low, high) in enumerate(
+            zip(centres[rows].min(0), centres[rows].max(0), strict=True)
+        ):
+            near = near[np.abs(points[near, axis] - (low + high) / 2) < (high - low) / 2 + reach]
+        squared = cdist(centres[rows], points[near], "sqeuclidean")
+        nearest = squared.min(axis=1)
+        within = squared < nearest[:, None] + (REACH * blur.std) ** 2
+        close, columns = np.divmod(np.flatnonzero(within), len(near))
+        bell = np.exp((nearest[close] - squared[close, columns]) / (2 * blur.std**2))
         bell *= (mass[rows] / np.bincount(close, bell))[close]
         probability[near] += np.bincount(columns, bell, len(near))
     return probability

@@ -51,7 +51,7 @@ def fit_moments(
         return inverse * np.outer(spread, spread), 1 - np.diag(inverse)
 
     solver, resolved = solve()
-    for _ in range(5 if infer_noise or variance is None else 0):
+    for _ in range(3 if infer_noise or variance is None else 0):
         second = solver @ scatter @ solver
         if infer_noise:
             misfit = energy - 2 * np.sum(solver * scatter) + np.sum(gram * second)

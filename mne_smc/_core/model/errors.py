@@ -17,7 +17,7 @@ from .sources import Sources
 
 #: The smooth and the rough error, as shares of the field's root mean square. The skull, which is
 #: never known well, hardly affects MEG.
-MAGNETIC = np.geomspace(0.015, 0.12, 4), np.geomspace(0.004, 0.12, 7)
+MAGNETIC = np.geomspace(0.015, 0.2, 5), np.geomspace(0.004, 0.12, 6)
 ELECTRIC = np.geomspace(0.02, 0.3, 5), np.geomspace(0.005, 0.35, 6)
 #: A rung's prior falls with this power of its size.
 RARITY = 0.6
@@ -30,10 +30,11 @@ SCALE_DOF = 30.0
 #: An episode's own field has at least this share of its power.
 LEAST_POWER = 0.3
 #: Ongoing activity is itself made of dipoles, which can exceed the covariance. So an episode's
-#: evidence is divided by 1 plus these times: how much narrower its band is than a brief bell's, as
+#: evidence is divided by `OVERDISPERSION` plus these times: how much narrower its band is than a brief bell's, as
 #: each generator has its own spectrum; the distrust of the covariance; and how much longer the
 #: window is than a short one, in octaves, as picking finds the worst stretch.
-RHYTHMS, GENERATORS, SEARCH = 0.33, 0.15, 0.07
+RHYTHMS, GENERATORS, SEARCH = 0.33, 0.25, 0.02
+OVERDISPERSION = 1.1
 #: The narrowness of a brief bell, and the independent samples of a short window.
 BELL, SHORT = 4.0, 10.0
 
@@ -80,7 +81,7 @@ def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
     discount = (
         RHYTHMS * (episodes.narrowness - BELL).clip(0) + GENERATORS * distrust + SEARCH * octaves
     )
-    worth = 1 / (1 + discount)
+    worth = 1 / (OVERDISPERSION + discount)
     return Levels(log_prior, variance, error, power, smooth, rough, on_sensors, rough_sizes, worth)
 
 

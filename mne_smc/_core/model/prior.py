@@ -49,9 +49,9 @@ def count_prior(poisson_mean: float, max_dipoles: int) -> Array:
     return log_count - logsumexp(log_count)
 
 
-def _log_tail_sums(log_weight: Array, max_size: int) -> Array:
+def _log_tail_sums(log_weight: Array, max_size: int, n_starts: int | None = None) -> Array:
     """Return at [d, i] the log of the summed weight of all sets of d points from i onwards."""
-    sums = np.full((max_size + 1, len(log_weight) + 1), -np.inf)
+    sums = np.full((max_size + 1, n_starts or len(log_weight) + 1), -np.inf)
     sums[0] = 0.0
     weights, tail, log_scale = np.exp(log_weight), np.ones(len(log_weight) + 1), 0.0
     for size in range(1, max_size + 1):
@@ -60,7 +60,7 @@ def _log_tail_sums(log_weight: Array, max_size: int) -> Array:
             break
         log_scale, tail = log_scale + np.log(tail[0]), tail / tail[0]  # Or it would underflow.
         with np.errstate(divide="ignore"):
-            sums[size] = np.log(tail) + log_scale
+            sums[size] = np.log(tail[:n_starts]) + log_scale
     return sums
 
 
@@ -102,7 +102,7 @@ def make_prior(
     log_satellites = satellite_prior(len(log_count) - 1, MOST_SATELLITES if near_mass else 0)
     n_sources, n_satellites = np.indices(log_satellites.shape)
     n_points = n_sources + n_satellites
-    log_total = _log_tail_sums(log_weight, n_points.max())[n_points, 0]
+    log_total = _log_tail_sums(log_weight, n_points.max(), n_starts=1)[n_points, 0]
     possible = np.isfinite(log_total)
     log_count = np.where(possible[:, 0], log_count, -np.inf)
     log_count = log_count - logsumexp(log_count)

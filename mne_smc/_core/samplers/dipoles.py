@@ -38,11 +38,15 @@ def count_sources(population: Population) -> Array:
     return (used & (population.roles == SOURCE)).sum(axis=1)
 
 
+def _is_close_call(population: Population, weights: Array) -> bool:
+    second, first = np.sort(np.bincount(count_sources(population), weights, 2))[-2:]
+    return bool(first - second < 0.5)
+
+
 def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:
     if exponent < 1:
         return 1
-    second, first = np.sort(np.bincount(count_sources(population), weights, 2))[-2:]
-    return CLOSE_CALL_SWEEPS if first - second < 0.5 else FINAL_SWEEPS
+    return CLOSE_CALL_SWEEPS if _is_close_call(population, weights) else FINAL_SWEEPS
 
 
 def _is_rising(before: Array, after: Array, weights: Array, margin: float) -> bool:
@@ -203,10 +207,11 @@ def sample(
 
     n_chains = count_chains(0)
     run = temper(model, n_chains, rng, ESS_RATIO, progress, resize)
+    n_rounds = 2 if _is_close_call(run.state, run.weights) else 1
     states, values = [run.state], [run.log_likelihood]
     while len(states) * len(run.weights) < n_particles:
         states.append(Population(*(field.copy() for field in states[-1])))
-        values.append(model.sweep(states[-1], 1.0, model.n_rounds, rng)[1])
+        values.append(model.sweep(states[-1], 1.0, n_rounds, rng)[1])
     last = slice(-n_particles, None)
     draws = Population(*(np.concatenate(fields)[last] for fields in zip(*states, strict=True)))
     weights = np.tile(run.weights, len(states))[last]
