@@ -4,9 +4,13 @@ from itertools import combinations
 
 import numpy as np
 from scipy.special import logsumexp
-from scipy.stats import multivariate_normal, poisson
+from scipy.stats import multivariate_normal, multivariate_t, poisson
 
+from mne_smc._core.model.episodes import find_episodes
+from mne_smc._core.model.errors import SCALE_DOF, make_levels
 from mne_smc._core.model.grid import make_grid
+from mne_smc._core.model.noise import infer_noise
+from mne_smc._core.model.problem import SHARES, pose_unknown
 from mne_smc._core.model.sources import Space, make_sources
 from mne_smc._core.threads import Threads
 
@@ -46,6 +50,53 @@ def dense_log_likelihood(design, data, prior_cov):
     """Return the log of the product over samples of N(y; 0, G Γ Gᵀ + I)."""
     cov = design @ prior_cov @ design.T + np.eye(len(design))
     return multivariate_normal(cov=cov).logpdf(data.T).sum()
+
+
+def pose_default(sources, segment, options, worth=None):
+    """Return the default model's problem, and its noise, episodes and levels."""
+    data = sources.modes.rotation @ segment.data
+    noise = infer_noise(sources, data, segment)
+    episodes = find_episodes(noise, data[:, segment.window] - noise.offset[:, None], True)
+    levels = make_levels(sources, noise, episodes)
+    if worth is not None:
+        levels = levels._replace(worth=np.full_like(levels.worth, worth))
+    with Threads() as threads:
+        problem = pose_unknown(sources, noise, episodes, levels, options, threads)
+    return problem, (noise, episodes, levels)
+
+
+def _powered_t(data, variance, fields, dof, worth):
+    """Return log E[N(data; fields.T q, s variance) ** worth], for q ~ N(0, s) and an unknown s."""
+    cov, n = np.diag(variance / worth) + fields.T @ fields, len(data)
+    if worth == 1:
+        return multivariate_t(shape=cov, df=dof).logpdf(data)
+    scales = np.geomspace(1e-2, 1e4, 4000)
+    square, log_det = data @ np.linalg.solve(cov, data), np.linalg.slogdet(cov)[1]
+    gaussian = -0.5 * (square / scales + log_det + n * np.log(2 * np.pi * scales))
+    log_det = np.log(variance).sum() + n * np.log(2 * np.pi * scales)
+    powered = gaussian + 0.5 * ((1 - worth) * log_det - n * np.log(worth))
+    log_prior = -0.5 * dof * (np.log(scales) + 1 / scales)
+    return logsumexp(powered + log_prior) - logsumexp(log_prior)
+
+
+def dense_episodes(sources, parts, dipoles, chosen):
+    """Return each episode's log density at its `chosen` levels, shape (n_episodes, n_chosen).
+
+    `dipoles` are their points, their gain, the bits of their episodes and their roles.
+    """
+    (noise, episodes, levels), (points, gain, active, roles) = parts, dipoles
+    gain = gain @ (noise.whitener @ sources.modes.rotation).T
+    sizes, values = SHARES[roles] * gain.shape[2] / sources.modes.power[points], []
+    for j, (data, indices) in enumerate(zip(episodes.data @ noise.whitener.T, chosen, strict=True)):
+        on = (active >> j & 1) == 1
+        fields = np.sqrt(levels.power[j] * sizes[on, None, None]) * gain[on]
+        for excess, error in zip(*np.divmod(indices, levels.error.shape[1]), strict=True):
+            variance = levels.noise[j, excess] + on.any() * levels.error[j, error]
+            share = np.average(levels.noise[j, excess] / variance, weights=noise.brain)
+            dof, toll = SCALE_DOF / max(share, 0.1) ** 2, on.any() * episodes.toll[j]
+            rows = fields.reshape(-1, len(data))
+            values.append(_powered_t(data, variance, rows, dof, levels.worth[j]) - toll)
+    return np.reshape(values, np.shape(chosen))
 
 
 def enumerate_sets(weights, poisson_mean, max_dipoles):

@@ -81,14 +81,16 @@ def fit(
     )
     if options.n_dipoles is None:
         rival = widespread_evidence(noise, episodes, levels) - posterior.log_evidence
-        steady = data[:, segment.window]
+        if options.moment_std != "auto":  # A poor choice of it would count against the dipoles.
+            rival = -np.inf
+        steady = window.steady
         left = steady - sources.modes.rotation @ (window.white - residual)
         doubts += fit_doubts(
             steady, left, sources.modes.loudness, window.noise_power, posterior.n_dipoles, rival
         )
     return replace(
         posterior,
-        n_effective_samples=episodes.n_effective,
+        n_effective_samples=window.count_independent_samples(),
         n_components=len(episodes.data),
         background=window.excess_background(residual),
         gain_error=_gain_error(run, levels),

@@ -16,7 +16,9 @@ def test_clean_data_call_for_nothing(fitted):
     assert result.background < 0.01
     assert result.gain_error == 0
     # MEG sees two of a moment's three components.
-    true_std = np.sqrt((case.moments**2).sum(axis=1).mean(axis=1) / 2)
+    power = (case.moments**2).sum(axis=1)
+    active = power > 0.2**2 * power.max(axis=1, keepdims=True)
+    true_std = np.sqrt(np.average(power, axis=1, weights=active) / 2)
     np.testing.assert_allclose(result.moment_std, true_std, rtol=0.1)
 
 

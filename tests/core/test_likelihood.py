@@ -2,28 +2,34 @@
 
 import numpy as np
 import pytest
-from oracle import POSITIONS, columns, dense_log_likelihood, make_toy, prepare
+from oracle import (
+    POSITIONS,
+    columns,
+    dense_episodes,
+    dense_log_likelihood,
+    make_toy,
+    pose_default,
+    prepare,
+)
 from scipy.linalg import block_diag
-from scipy.special import multigammaln
-from scipy.stats import multivariate_t
 
 from mne_smc import fit_arrays
+from mne_smc._core.kernels.state import SATELLITE
 from mne_smc._core.model import problem as problems
-from mne_smc._core.model.noise import infer_noise
+from mne_smc._core.model.segment import Segment
 from mne_smc._core.model.sources import gain_at
 from mne_smc._core.options import Options
 from mne_smc._core.samplers.dipoles import DipoleModel
 from mne_smc._core.threads import Threads
 
 
-def moved_particles(sources, data, options, noise=None):
+def moved_particles(sources, problem):
     """Return particles after many moves, so that their likelihoods come from updated factors."""
     rng = np.random.default_rng(0)
     with Threads() as threads:
-        problem = problems.make_problem(sources, data, noise, 1.0, options, threads)
-        model = DipoleModel(problem.likelihood, sources.space.grid, problem.prior, threads)
+        model = DipoleModel(problem, sources.space.grid, threads)
         population, _ = model.draw(40, rng)
-        return problem, population, model.sweep(population, 1e-3, 5, rng)[1]
+        return population, model.sweep(population, 1e-3, 5, rng)[1]
 
 
 @pytest.mark.parametrize("n_orient", [1, 3])
@@ -33,7 +39,10 @@ def test_paper_likelihood(n_orient, n_times):
     roots = np.random.default_rng(1).normal(size=(7, n_orient, n_orient))
     shape = roots @ roots.transpose(0, 2, 1) + 0.1 * np.eye(n_orient)
     options = Options(0.7, "fixed", poisson_mean=3, max_dipoles=5)
-    _, population, values = moved_particles(prepare(gain, moment_cov=shape), data, options)
+    sources = prepare(gain, moment_cov=shape)
+    with Threads() as threads:
+        problem = problems.pose_known(sources, data, options, threads)
+    population, values = moved_particles(sources, problem)
     assert len(set(population.count)) > 3
     for count, points, value in zip(population.count, population.points, values, strict=True):
         prior_cov = 0.49 * block_diag(np.empty((0, 0)), *shape[points[:count]])
@@ -41,46 +50,27 @@ def test_paper_likelihood(n_orient, n_times):
         assert value == pytest.approx(expected, rel=1e-10)
 
 
-def matrix_t(data, cov, scale, dof):
-    """Return the log density of Y ~ MN(0, cov, R), with R inverse Wishart."""
-    n_rows, n_columns = data.shape
-    value = multigammaln((dof + n_rows) / 2, n_columns) - multigammaln(dof / 2, n_columns)
-    value += 0.5 * (dof * np.linalg.slogdet(scale)[1] - n_columns * np.linalg.slogdet(cov)[1])
-    value -= (
-        0.5 * (dof + n_rows) * np.linalg.slogdet(scale + data.T @ np.linalg.solve(cov, data))[1]
-    )
-    return value - 0.5 * data.size * np.log(np.pi)
-
-
-def test_the_matrix_t_oracle_is_scipys_t_for_one_column():
-    data, cov = np.array([[0.3], [-1.0]]), np.array([[2.0, 0.5], [0.5, 1.0]])
-    expected = multivariate_t(shape=cov * 3 / 7, df=7).logpdf(data[:, 0])
-    assert matrix_t(data, cov, np.array([[3.0]]), 7) == pytest.approx(expected)
-
-
-def test_automatic_likelihood_with_offsets_strengths_and_background(case):
-    unit = np.sqrt(np.diag(case.cov.data))[:, None] / 5
-    sources = prepare(case.forward["sol"]["data"] / unit, case.forward["source_rr"])
-    data, space = case.evoked.data / unit, sources.space
-    noise = infer_noise(sources, data, lambda _: np.empty((0, len(data))))
-    problem, population, values = moved_particles(sources, data, Options(poisson_mean=2), noise)
-    n_modes, likelihood = problems.count_fitted_modes(noise), problem.likelihood
-    shift = problems.level_prior(len(problem.levels), problems.NO_BACKGROUND)
-    shift -= problem.prior.log_level
+@pytest.mark.parametrize("worth", [1.0, 0.6])
+def test_default_likelihood_with_offsets_episodes_and_satellites(case, worth, monkeypatch):
+    monkeypatch.setattr(problems, "NEGLECTED", 0.0)
+    unit = np.sqrt(np.diag(case.cov.data))[::4, None] / 5
+    sources = prepare(case.forward["sol"]["data"][::4] / unit, case.forward["source_rr"])
+    segment = Segment(case.evoked.data[::4] / unit, window=slice(25, None), baseline=slice(25))
+    problem, parts = pose_default(sources, segment, Options(poisson_mean=2), worth)
+    # The ties between dipoles are no part of the likelihood, and are tested with the sampler.
+    stray = problem._replace(prior=problem.prior._replace(near_mass=1e300))
+    population, values = moved_particles(sources, stray)
     assert population.marks[..., :3].any()
-    assert population.level.any()
-    for count, points, marks, level, value in zip(*population, values, strict=True):
-        points, marks = points[:count], marks[:count]
-        positions = space.positions[points] + marks[:, :3] @ space.grid.to_meters
-        gain = gain_at(sources, points, positions) @ noise.rotation[:n_modes].T
-        variance = (
-            np.exp(marks[:, 3] + likelihood.boost[level]) / likelihood.precision[points, 0, 0]
-        )
-        cov = np.einsum("k,kai,kaj->ij", variance, gain, gain)
-        cov += np.diag(1 + problem.levels[level] * noise.loudness[:n_modes])
-        prior = problems.temporal_prior(noise, n_modes)
-        expected = matrix_t(noise.components[:n_modes], cov, *prior)
-        assert value - shift[level] == pytest.approx(expected, abs=0.01)
+    assert len(np.unique(population.level)) > 10
+    assert (population.roles == SATELLITE).any()
+    space = sources.space
+    for count, points, marks, active, roles, level, value in zip(*population, values, strict=True):
+        points, roles = points[:count], roles[:count]
+        positions = space.positions[points] + marks[:count, :3] @ space.grid.to_meters
+        dipoles = points, gain_at(sources, points, positions), active[:count], roles
+        densities = dense_episodes(sources, parts, dipoles, level[:, None])
+        expected = densities.sum() + np.log(1e-12) * (roles == SATELLITE).sum()
+        assert value == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize("n_orient", [1, 3])

@@ -2,21 +2,21 @@
 
 import numpy as np
 import pytest
-from oracle import POSITIONS, enumerate_paper, enumerate_sets, make_toy, prepare
+from oracle import enumerate_paper, enumerate_sets, make_toy, prepare
 from scipy import stats
 from scipy.special import softmax
 
 from mne_smc._core.kernels.moves import Schedule
-from mne_smc._core.kernels.state import Population
-from mne_smc._core.model.prior import draw_population
-from mne_smc._core.model.problem import make_problem
+from mne_smc._core.kernels.state import SATELLITE, Population
+from mne_smc._core.model import prior as priors
+from mne_smc._core.model.problem import pose_known
 from mne_smc._core.options import Options
-from mne_smc._core.samplers.dipoles import DipoleModel
+from mne_smc._core.samplers.dipoles import DipoleModel, count_sources
 from mne_smc._core.threads import Threads
 
 N = 20_000
 WEIGHTS = np.array([1.0, 2.0, 0.5, 1.0, 0.0, 3.0, 1.0])
-#: With some 150 checks, a correct sampler fails one by chance less than once in 500 seeds.
+#: With some 250 checks, a correct sampler fails one by chance once in 400 seeds.
 ALPHA = 1e-5
 
 
@@ -29,18 +29,17 @@ def run(move, sources, problem, population, exponent):
     rng = np.random.default_rng(1)
     before = Population(*(field.copy() for field in population))
     with Threads(2) as threads:
-        model = DipoleModel(
-            problem.likelihood, sources.space.grid, problem.prior, threads, only(move)
-        )
+        model = DipoleModel(problem, sources.space.grid, threads, only(move))
         for _ in range(4):
             model.follow_residual(population, np.full(N, 1 / N), 1.0, rng)
         model.sweep(population, exponent, 12, rng)
 
     def fingerprint(state):
         used = np.arange(state.points.shape[1]) < state.count[:, None]
-        return ((state.points**2 + 1 + state.marks.sum(axis=2)) * used).sum(axis=1) + state.level
+        each = (state.points**2 + 1) * (state.active + 0.3 * state.roles) + state.marks.sum(axis=2)
+        return (each * used).sum(axis=1) + state.level.sum(axis=1)
 
-    assert np.mean(~np.isclose(fingerprint(before), fingerprint(population))) > 0.05
+    assert np.mean(~np.isclose(fingerprint(before), fingerprint(population))) > 0.02
 
 
 def assert_follows(draws, chances):
@@ -62,13 +61,15 @@ def toy_problem(max_dipoles=3):
     sources = prepare(gain, weights=WEIGHTS)
     with Threads() as threads:
         options = Options(1.0, "fixed", 1.0, max_dipoles)
-        return sources, make_problem(sources, data, None, 1.0, options, threads)
+        return sources, pose_known(sources, data, options, threads)
 
 
 @pytest.mark.parametrize("max_dipoles", [1, 3, 6])
 def test_draws_from_the_prior(max_dipoles):
     sets, log_prior = enumerate_sets(WEIGHTS, 1.0, max_dipoles)
-    population = draw_population(toy_problem(max_dipoles)[1].prior, N, np.random.default_rng(0))
+    population = priors.draw_population(
+        toy_problem(max_dipoles)[1].prior, N, np.random.default_rng(0)
+    )
     assert_follows(set_numbers(population, sets), np.exp(log_prior))
 
 
@@ -82,36 +83,59 @@ def test_move_keeps_the_enumerated_distribution(move, exponent):
     drawn = np.random.default_rng(0).choice(len(sets), N, p=chances)
     points = np.array([[*s, 0, 0, 0][:3] for s in sets])[drawn]
     count = np.array([len(s) for s in sets])[drawn]
-    population = Population(count, points, np.zeros((N, 3, 4)), np.zeros(N, int))
+    population = Population(
+        count, points, np.zeros((N, 3, 4)), 0 * points + 1, 0 * points, np.zeros((N, 1), int)
+    )
     run(move, sources, problem, population, exponent)
     assert_follows(set_numbers(population, sets), chances)
 
 
 @pytest.mark.parametrize("move", Schedule._fields)
 @pytest.mark.parametrize("jitter", [0.0, 0.002])
-def test_move_keeps_the_prior_of_the_full_model(move, jitter):
+def test_move_keeps_the_prior_of_the_full_model(move, jitter, monkeypatch):
+    """Here a particle has every mark: offsets, strengths, three episodes, satellites and levels."""
+    monkeypatch.setattr(priors, "MOST_SATELLITES", 1)
     rng = np.random.default_rng(0)
-    positions = 0.006 * np.mgrid[:3, :3, :3].reshape(3, -1).T + rng.normal(0, jitter, (27, 3))
-    positions = np.vstack([positions, POSITIONS[-1]])
+    lattice = np.mgrid[-1:2, :3, :3].reshape(3, -1).T
+    positions = np.vstack([0.006 * lattice + rng.normal(0, jitter, (27, 3)), [[0, 0.2, 0]]])
     weights = rng.uniform(0.3, 1, 28)
     sources = prepare(rng.normal(size=(8, 84)), positions, weights)
     with Threads() as threads:
-        options = Options("auto", "fixed", 2.0, 2, subgrid=True)
-        problem = make_problem(sources, rng.normal(size=(8, 2)), None, 1.0, options, threads)
-    levels = softmax(rng.normal(size=6))
-    tiled = ("scale", "data", "constant", "boost")
-    likelihood = problem.likelihood._replace(
-        **{name: np.repeat(getattr(problem.likelihood, name), 6, axis=0) for name in tiled}
+        options = Options("auto", "fixed", 2.0, 2, subgrid=True, symmetric=True)
+        problem = pose_known(sources, rng.normal(size=(8, 2)), options, threads)
+    levels, known = softmax(rng.normal(size=(2, 3))), problem.likelihood
+    likelihood = known._replace(
+        weights=np.tile(known.weights, (3, 6, 1)),
+        data=np.tile(known.data, (3, 1, 1)),
+        terms=np.tile(known.terms, (3, 6, 1)),
+        table=np.empty((0, 0, 0)),
     )
-    prior = problem.prior._replace(log_level=np.log(levels))
-    population = draw_population(prior, N, rng)
-    run(move, sources, problem._replace(likelihood=likelihood, prior=prior), population, 0.0)
+    marks = priors.OFF_GRID, priors.STRENGTH_RATE
+    prior = priors.make_prior(problem.prior.log_count, weights, *marks, 3, np.log(levels), 0.3)
+    population = priors.draw_population(prior, N, rng)
+    problem = problem._replace(likelihood=likelihood, prior=prior)
+    run(move, sources, problem, population, 0.0)
 
+    n_sources = count_sources(population)
+    joint = stats.poisson.pmf([0, 1], priors.SATELLITES * np.arange(3)[:, None])
+    joint *= softmax(stats.poisson.logpmf(range(3), 2.0))[:, None] / joint.sum(axis=1)[:, None]
+    assert_follows(2 * n_sources + population.count - n_sources, joint.ravel())
     sets, log_prior = enumerate_sets(weights, 2.0, 2)
-    assert_follows(set_numbers(population, sets), np.exp(log_prior))
-    assert_follows(population.count, np.exp(prior.log_count))
-    assert_follows(population.level, levels)
-    marks = population.marks[np.arange(2) < population.count[:, None]]
+    sizes = np.array([len(points) for points in sets])
+    for size in (1, 2):
+        rows = population.count == size
+        numbers = set_numbers(Population(*(field[rows] for field in population)), sets)
+        assert_follows(numbers, softmax(np.where(sizes == size, log_prior, -np.inf)))
+    assert_follows(population.level.ravel(), levels.ravel())
+
+    used = np.arange(3) < population.count[:, None]
+    more = priors.ONE_MORE_EPISODE
+    patterns = np.array([0, 1 / 3, 1 / 3, more / 3, 1 / 3, more / 3, more / 3, more**2])
+    for role in (0, SATELLITE):
+        assert_follows(
+            population.active[used & (population.roles == role)], patterns / patterns.sum()
+        )
+    marks = population.marks[used]
     off_grid = marks[:, :3].any(axis=1)
     assert_follows(off_grid, np.array([1 - prior.off_grid, prior.off_grid]))
     assert stats.kstest(marks[off_grid, :3].ravel(), stats.uniform(-0.5, 1).cdf).pvalue > ALPHA

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from itertools import product
 
 import numpy as np
 import pytest
@@ -12,10 +13,12 @@ from oracle import (
     POSITIONS,
     assert_within_error,
     columns,
+    dense_episodes,
     dense_log_likelihood,
     enumerate_paper,
     enumerate_sets,
     make_toy,
+    pose_default,
     prepare,
     summarize,
 )
@@ -23,9 +26,16 @@ from scipy.special import logsumexp
 from threadpoolctl import threadpool_info
 
 from mne_smc import fit_arrays, fit_full_smc
+from mne_smc._core.estimates.estimator import make_particles
+from mne_smc._core.model import episodes, errors, prior
 from mne_smc._core.model.prior import STRENGTH_RATE
 from mne_smc._core.model.problem import LEAST_SNR
+from mne_smc._core.model.segment import Segment
+from mne_smc._core.model.symmetry import make_mirror
+from mne_smc._core.options import Options
 from mne_smc._core.samplers import weights
+from mne_smc._core.samplers.dipoles import DipoleModel, sample
+from mne_smc._core.threads import Threads
 
 pytestmark = pytest.mark.filterwarnings("ignore:The number of dipoles piles up")
 
@@ -37,12 +47,12 @@ def figures(posterior):
 
 
 @pytest.mark.parametrize("n_orient", [1, 3])
-@pytest.mark.parametrize("prior", [np.ones(7), np.array([1, 2, 0.5, 1, 0, 3, 1])])
-def test_posterior_and_evidence(n_orient, prior):
+@pytest.mark.parametrize("weights", [np.ones(7), np.array([1, 2, 0.5, 1, 0, 3, 1])])
+def test_posterior_and_evidence(n_orient, weights):
     gain, data = make_toy(n_orient)
-    exact = summarize(*enumerate_paper(gain, data, prior))
+    exact = summarize(*enumerate_paper(gain, data, weights))
     assert np.sort(exact[:4])[-2] > 0.1
-    options = {"noise_model": "fixed", "location_prior": prior, **TOY}
+    options = {"noise_model": "fixed", "location_prior": weights, **TOY}
     runs = [figures(fit_arrays(gain, data, POSITIONS, rng=seed, **options)) for seed in range(20)]
     assert_within_error(runs, exact)
 
@@ -60,6 +70,88 @@ def test_posterior_with_unknown_strengths():
     options = {"noise_model": "fixed", "poisson_mean": 1.0, "max_dipoles": 2}
     runs = [figures(fit_arrays(gain, data, POSITIONS, rng=seed, **options)) for seed in range(20)]
     assert_within_error(runs, summarize(sets, log_prior + values))
+
+
+#: Three points on each side of the midline, near each other's mirror images, and one on it.
+MIRRORED = 1e-3 * np.array(
+    [[-9, 0, 0], [-12, 5, 0], [-7, 3, 6], [9, 1, 0], [11, 6, 2], [8, 0, 7], [0, 3, 0]]
+)
+
+
+def sum_over_matchings(points, mirror):
+    if len(points) < 2:
+        return 1.0
+    first, *rest = points
+    total = sum_over_matchings(rest, mirror)
+    for other in rest:
+        a, b = mirror.positions[[first, other]]
+        bell = np.exp(-0.5 * ((a * [-1, 1, 1] - b) ** 2).sum() / mirror.width**2)
+        odds = bell * np.exp(mirror.log_odds[[first, other]].mean()) * (a[0] * b[0] < 0)
+        total += odds * sum_over_matchings([point for point in rest if point != other], mirror)
+    return total
+
+
+def test_posterior_with_mirror_pairs():
+    gain, data = make_toy()
+    mirror = make_mirror(MIRRORED, np.ones(7), 1.0)
+    sets, log_joint = enumerate_paper(gain, data, np.ones(7), max_dipoles=4)
+    liking = np.log([sum_over_matchings(points, mirror) for points in sets])
+    exact = summarize(sets, log_joint + liking)
+    assert np.abs(exact - summarize(sets, log_joint))[:5].max() > 0.1
+    options = TOY | {"noise_model": "fixed", "symmetric": True, "max_dipoles": 4}
+    runs = [figures(fit_arrays(gain, data, MIRRORED, rng=seed, **options)) for seed in range(20)]
+    assert_within_error(runs, exact)
+
+
+def test_posterior_of_the_default_model(monkeypatch):
+    """Enumerate the sources, a satellite, their episodes and the noise levels."""
+    monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
+    monkeypatch.setattr(episodes, "MOST_EPISODES", 2)
+    monkeypatch.setattr(errors, "EXCESS", np.array([-1.0, 0.0]))
+    monkeypatch.setattr(errors, "ELECTRIC", (np.array([0.05, 0.3]), np.array([0.1])))
+    gain, data = make_toy(n_times=6)
+    data = np.hstack([np.random.default_rng(1).normal(size=(8, 12)), 0.7 * data])
+    sources = prepare(gain[:, :15], POSITIONS[:5])
+    segment = Segment(data, window=slice(12, None), baseline=slice(12))
+    options = Options(poisson_mean=1.0, max_dipoles=2, subgrid=False)
+    problem, parts = pose_default(sources, segment, options, worth=1.0)
+    assert len(parts[1].data) == 2
+    every_level = np.tile(np.arange(4), (2, 1))
+    patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_EPISODE]) / (1 + prior.ONE_MORE_EPISODE)
+
+    sets, log_joint = [], []
+    for chosen, log_prior in zip(*enumerate_sets(np.ones(5), 1.0, 2), strict=True):
+        others, mean = [p for p in range(5) if p not in chosen], prior.SATELLITES * len(chosen)
+        for extra in [(), *((point,) for point in others if chosen)]:
+            points = np.array([*chosen, *extra], int)
+            roles, gains = np.arange(len(points)) >= len(chosen), sources.gain[points, :, :8]
+            for active in product([1, 2, 3], repeat=len(points)):
+                active = np.array(active, int)
+                chance = patterns[active].prod() / (1 + mean)
+                if extra:
+                    squared = ((POSITIONS[points[:-1]] - POSITIONS[extra[0]]) ** 2).sum(axis=1)
+                    bells = np.exp(-0.5 * squared / prior.SOURCE_WIDTH**2)
+                    bells *= (active[-1] & ~active[:-1]) == 0
+                    chance *= mean / len(others) * (bells.mean() / problem.prior.near_mass + 1e-12)
+                dipoles = points, gains, active, 1 * roles
+                each = (
+                    dense_episodes(sources, parts, dipoles, every_level) + problem.prior.log_level
+                )
+                sets.append(chosen)
+                log_joint.append(log_prior + np.log(chance) + logsumexp(each, axis=1).sum())
+    exact = summarize(sets, np.array(log_joint), 5)
+    assert np.sort(exact[:3])[-2] > 0.1
+
+    runs = []
+    for seed in range(20):
+        with Threads() as threads:
+            model = DipoleModel(problem, sources.space.grid, threads)
+            run = sample(model, 4000, np.random.default_rng(seed))
+        found = make_particles(run, sources.space, 2)
+        occupied = (found.sources[..., None] == np.arange(5)).any(axis=1)
+        counts = np.bincount(found.n_dipoles, found.weights, 3)
+        runs.append(np.r_[counts, found.weights @ occupied, run.history.log_evidence[-1]])
+    assert_within_error(runs, exact)
 
 
 def test_full_sampler_has_the_same_posterior():
@@ -113,7 +205,7 @@ def test_bisection_meets_the_ess_ratio(scale):
 def test_systematic_resampling_rounds_each_share():
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(200, 0.3))
-    copies = np.bincount(weights.systematic_resample(shares, rng), minlength=200)
+    copies = np.bincount(weights.systematic_resample(shares, rng, 200), minlength=200)
     assert np.abs(copies - 200 * shares).max() < 1
 
 

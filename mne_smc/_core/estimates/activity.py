@@ -29,7 +29,9 @@ def find_spans(moments: Moments, window: Window) -> Array:
     if not (count and window.in_time):
         return np.tile([0, n_times - 1], (count, 1))
     blocks = np.einsum("kakb->kab", moments.covariance.reshape(count, n_orient, count, n_orient))
-    scores = np.linalg.solve(np.linalg.cholesky(blocks), moments.mean)
+    variances, axes = np.linalg.eigh(blocks)
+    variances = np.maximum(variances, 1e-12 * variances[:, -1:])  # Noiseless data leave none.
+    scores = axes.transpose(0, 2, 1) @ moments.mean / np.sqrt(variances)[..., None]
     power = (window.denoise(scores) ** 2).sum(axis=1)
     peak = power.max(axis=1, keepdims=True)
     threshold = np.clip(n_orient * ACTIVE_SCORE**2 / 2, ACTIVE_SHARE**2 * peak, peak / 4)

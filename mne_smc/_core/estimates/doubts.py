@@ -12,7 +12,7 @@ FEWEST_PARTICLES, PILE_UP = 20, 0.25
 #: this share of its power. The dipoles should then explain this share of them.
 LOUD, LOUD_SHARE, ENOUGH = 12.0, 0.3, 0.6
 #: The log Bayes factor at which activity all over the brain is believed before the dipoles.
-WIDESPREAD = 5.0
+WIDESPREAD = 8.0
 
 
 def sampler_doubts(

@@ -1,9 +1,11 @@
 """The window's samples, and how the estimates weigh them."""
 
 import numpy as np
+from scipy.fft import dct
 from scipy.linalg import solve_triangular
 
 from ..common import Array
+from ..model.baseline import effective_count, mean_spectrum
 from ..model.episodes import Episodes
 from ..model.errors import Levels
 from ..model.noise import Noise
@@ -66,11 +68,15 @@ class InferredWindow(Window):
         self._episodes, self._levels = episodes, levels
         self._to_modes = noise.whitener @ sources.modes.rotation
         self._rough = noise.whitener @ noise.whitener.T
-        self._data = noise.whitener @ steady
-        self._drift = self._to_modes @ self.white - self._data
         self._noise = episodes.sample_variance @ [noise.brain, 1 - noise.brain]
         #: The noise's mean square in the background's modes.
         self.noise_power = float(self._noise @ levels.on_sensors)
+        # An offset below the noise is as likely the baseline's own, so it is not subtracted.
+        has_offset = (noise.offset**2).mean() > self.noise_power
+        #: The samples in the background's modes, less any drift or offset.
+        self.steady = steady - has_offset * noise.offset[:, None]
+        self._data = noise.whitener @ self.steady
+        self._drift = self._to_modes @ self.white - self._data
 
     def weigh(self, gain: Array, residual: Array | None) -> tuple[Array, Array]:
         """Return the gain and the data where all that the dipoles do not explain is white.
@@ -106,6 +112,11 @@ class InferredWindow(Window):
         ratio = (along**2).sum(axis=1, keepdims=True) / chance
         ratio /= ratio.max(axis=2, keepdims=True, initial=1e-300).clip(max=2) / 2  # One is kept.
         return (along * (1 - 1 / ratio.clip(1))) @ episodes.courses
+
+    def count_independent_samples(self) -> float:
+        """Return what the window is worth, by the spectrum of the quiet modes."""
+        quiet = dct(self._data[len(self._data) // 2 :], norm="ortho")
+        return effective_count(mean_spectrum(quiet, np.ones(len(quiet))) / (quiet**2).max())
 
     def excess_background(self, residual: Array) -> float:
         """Return the power of brain-like noise beyond the covariance's, over that of the rest."""

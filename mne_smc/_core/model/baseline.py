@@ -14,6 +14,8 @@ EVENT_POWER = 4.0
 #: Below the baseline's lowest frequency, power rises at most with this power of the period: that
 #: of a random walk.
 STEEPEST = 2.0
+#: A baseline below this share of the data's range is that of a simulation without noise.
+FAINTEST = 1e-4
 #: A field drifts if a line explains this share of its course.
 STEADY = 0.75
 
@@ -61,7 +63,7 @@ def read_baseline(data: Array, samples: slice) -> Baseline | None:
         return None
     calm = _calm_samples(baseline)
     centred = (baseline - baseline[:, calm].mean(axis=1, keepdims=True)) * calm
-    if not np.abs(centred).max() > 1e-7 * np.abs(data).max():  # Rounding error is no noise.
+    if not np.abs(centred).max() > FAINTEST * np.ptp(data, axis=1).max():
         return None
     reference = np.zeros(data.shape[1])
     reference[samples] = calm / calm.sum()

@@ -13,7 +13,6 @@ from scipy.fft import dct, idct
 from scipy.ndimage import uniform_filter1d
 
 from ..common import Array
-from .baseline import effective_count
 from .noise import Noise
 
 #: Whitening adds this share of the typical power, so that a filter's stop band stays quiet.
@@ -36,8 +35,7 @@ class Episodes(NamedTuple):
     filters: Array  # (n_episodes, n_times), the weights of the samples in `data`
     courses: Array  # (n_episodes, n_times), which rebuild the window from `data`
     sample_variance: Array  # (2,), that of one sample, in the brain's modes and the others
-    n_effective: float  # the number of independent samples that the window is worth
-    n_whitened: float  # and that it is worth once whitened
+    n_whitened: float  # the number of independent samples in the whitened window
 
 
 class _Stretches:
@@ -177,6 +175,5 @@ def find_episodes(noise: Noise, window: Array, in_time: bool) -> Episodes:
         filters=filters,
         courses=idct(cosines / gauge, norm="ortho"),
         sample_variance=spectra.mean(axis=1),
-        n_effective=effective_count(spectrum),
         n_whitened=float(passed.sum()),
     )

@@ -30,9 +30,9 @@ SCALE_DOF = 30.0
 #: An episode's own field has at least this share of its power.
 LEAST_POWER = 0.3
 #: Ongoing activity is itself made of dipoles, which can exceed the covariance. So an episode's
-#: evidence is divided by `OVERDISPERSION` plus these times: how much narrower its band is than a brief bell's, as
-#: each generator has its own spectrum; the distrust of the covariance; and how much longer the
-#: window is than a short one, in octaves, as picking finds the worst stretch.
+#: evidence is divided by `OVERDISPERSION` plus these times: how much narrower its band is than a
+#: brief bell's, as each generator has its own spectrum; the distrust of the covariance; and how
+#: much longer the window is than a short one, in octaves, as picking finds the worst stretch.
 RHYTHMS, GENERATORS, SEARCH = 0.33, 0.25, 0.02
 OVERDISPERSION = 1.1
 #: The narrowness of a brief bell, and the independent samples of a short window.

@@ -88,7 +88,7 @@ def _add_generators(whitener: Array, coefficients: Array, n_samples: float, trus
     """
     patterns, values, _ = np.linalg.svd(whitener @ coefficients, full_matrices=False)
     values, ratio = values**2 / coefficients.shape[1], len(whitener) / n_samples
-    clear = values > (1 + trust) * (1 + np.sqrt(ratio)) ** 2
+    clear = values > (1 + trust / 3) * (1 + np.sqrt(ratio)) ** 2
     patterns, half = patterns[:, clear], (values[clear] + 1 - ratio) / 2
     excess = half + np.sqrt((half**2 - values[clear]).clip(0)) - 1
     excess *= (1 - ratio / excess**2) / (1 + ratio / excess)

@@ -148,7 +148,7 @@ def draw_population(prior: Prior, n_particles: int, rng: np.random.Generator) ->
 
     unused = np.arange(prior.n_places) >= count[:, None]
     ranks = (rng.random(shape) + unused).argsort(axis=1).argsort(axis=1)
-    roles = np.where(ranks < n_sources[:, None], SOURCE, SATELLITE)
+    roles = np.where(unused | (ranks < n_sources[:, None]), SOURCE, SATELLITE)
 
     marks = np.zeros((*shape, 4))
     off_grid = rng.random((*shape, 1)) < prior.off_grid
