@@ -7,12 +7,9 @@ import numpy as np
 from .estimates.doubts import fit_doubts, sampler_doubts
 from .estimates.estimator import Estimator, make_particles
 from .estimates.posterior import Posterior
-from .estimates.window import InferredWindow, Window
+from .estimates.window import InferredWindow, Window, study_window
 from .kernels.state import Population
-from .model.baseline import find_drift
-from .model.episodes import find_episodes
-from .model.errors import Levels, make_levels, widespread_evidence
-from .model.noise import infer_noise
+from .model.errors import widespread_evidence
 from .model.problem import pose_known, pose_unknown
 from .model.segment import Segment
 from .model.sources import Sources, gain_at
@@ -42,16 +39,8 @@ def fit(
     if options.noise_model == "fixed":
         problem = pose_known(sources, window.white, scaled, threads)
     else:
-        data = sources.modes.rotation @ white
-        drift = find_drift(data, segment.baseline)
-        data = data if drift is None else data - drift
-        noise = infer_noise(sources, data, segment)
-        episodes = find_episodes(
-            noise, data[:, segment.window] - noise.offset[:, None], segment.in_time
-        )
-        levels = make_levels(sources, noise, episodes)
-        problem = pose_unknown(sources, noise, episodes, levels, scaled, threads)
-        window = InferredWindow(window, data[:, segment.window], sources, noise, episodes, levels)
+        window = study_window(window, sources, white, segment)
+        problem = pose_unknown(sources, *window.model, scaled, threads)
 
     model = DipoleModel(problem, space.grid, threads)
     run = sample(model, options.n_particles, rng, progress, thrifty=window.is_inferred)
@@ -59,47 +48,49 @@ def fit(
     particles = make_particles(run, space, options.max_dipoles)
     estimator = Estimator(sources, window, options, problem.off_grid, problem.mirror)
     configurations, assessments = estimator.estimate(particles)
-    doubts = sampler_doubts(particles, model.settled, options, space.weights)
     n_times = window.white.shape[1]
     posterior = Posterior(
         particles,
         run.history,
         configurations,
-        float(n_times),
-        n_times,
-        0.0,
-        0.0,
-        tuple(doubts),
-        assessments,
+        n_effective_samples=float(n_times),
+        n_components=n_times,
+        background=0.0,
+        gain_error=0.0,
+        warnings=tuple(sampler_doubts(particles, model.settled, options, space.weights)),
+        assessments=assessments,
     )
-    if not isinstance(window, InferredWindow):
-        return posterior
+    if isinstance(window, InferredWindow):
+        return _add_noise_report(posterior, run, sources, window, options)
+    return posterior
 
-    found = posterior.get_configuration()
-    residual = window.residual(
-        gain_at(sources, found.sources, found.positions), found.moments / window.unit
-    )
+
+def _add_noise_report(
+    posterior: Posterior,
+    run: Run[Population],
+    sources: Sources,
+    window: InferredWindow,
+    options: Options,
+) -> Posterior:
+    """Add what the default model learnt of the noise, and its doubts about what is left."""
+    found, (_, episodes, levels) = posterior.get_configuration(), window.model
+    gain = gain_at(sources, found.sources, found.positions)
+    residual, doubts = window.residual(gain, found.moments / window.unit), []
     if options.n_dipoles is None:
-        rival = widespread_evidence(noise, episodes, levels) - posterior.log_evidence
+        rival = widespread_evidence(*window.model) - posterior.log_evidence
         if options.moment_std != "auto":  # A poor choice of it would count against the dipoles.
             rival = -np.inf
-        steady = window.steady
-        left = steady - sources.modes.rotation @ (window.white - residual)
-        doubts += fit_doubts(
-            steady, left, sources.modes.loudness, window.noise_power, posterior.n_dipoles, rival
-        )
+        left = window.steady - sources.modes.rotation @ (window.white - residual)
+        loudness, count = sources.modes.loudness, posterior.n_dipoles
+        doubts = fit_doubts(window.steady, left, loudness, window.noise_power, count, rival)
+    # The rough error of the first episode counts as none while its lowest rung is credible.
+    sizes = levels.rough_sizes
+    chances = np.bincount(run.state.level[:, 0] % len(sizes), run.weights, len(sizes))
     return replace(
         posterior,
         n_effective_samples=window.count_independent_samples(),
         n_components=len(episodes.data),
         background=window.excess_background(residual),
-        gain_error=_gain_error(run, levels),
-        warnings=tuple(doubts),
+        gain_error=float(chances @ sizes) if chances[0] < 0.01 else 0.0,
+        warnings=(*posterior.warnings, *doubts),
     )
-
-
-def _gain_error(run: Run[Population], levels: Levels) -> float:
-    """Return the rough error of the first episode, or 0 if its lowest rung is credible."""
-    sizes = levels.rough_sizes
-    chances = np.bincount(run.state.level[:, 0] % len(sizes), run.weights, len(sizes))
-    return float(chances @ sizes) if chances[0] < 0.01 else 0.0

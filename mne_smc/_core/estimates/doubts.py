@@ -11,8 +11,9 @@ FEWEST_PARTICLES, PILE_UP = 20, 0.25
 #: A sample stands out at this many times the noise's power, and a window if such samples hold
 #: this share of its power. The dipoles should then explain this share of them.
 LOUD, LOUD_SHARE, ENOUGH = 12.0, 0.3, 0.6
-#: The log Bayes factor at which activity all over the brain is believed before the dipoles.
-WIDESPREAD = 8.0
+#: The log Bayes factor at which activity all over the brain is believed before two dipoles. More
+#: dipoles can imitate more of it, so they need less.
+WIDESPREAD = 10.0
 
 
 def sampler_doubts(
@@ -57,7 +58,7 @@ def fit_doubts(
             "The response looks widespread: activity all over the brain explains it better than "
             "dipoles do. They may be mere centres of gravity, so compare with a distributed method."
         )
-        return [message] if rival > WIDESPREAD else []
+        return [message] if rival > WIDESPREAD * 2 / max(count, 2) else []
 
     outcome = (
         f"the dipoles explain only {explained:.0%} of that" if count else "no dipole was found"

@@ -5,10 +5,11 @@ from scipy.fft import dct
 from scipy.linalg import solve_triangular
 
 from ..common import Array
-from ..model.baseline import effective_count, mean_spectrum
-from ..model.episodes import Episodes
-from ..model.errors import Levels
-from ..model.noise import Noise
+from ..model.baseline import effective_count, find_drift, mean_spectrum
+from ..model.episodes import Episodes, find_episodes
+from ..model.errors import Levels, make_levels
+from ..model.noise import Noise, infer_noise
+from ..model.segment import Segment
 from ..model.sources import Sources
 
 #: The error that the first fit of the moments assumes, as a share of the field.
@@ -65,7 +66,7 @@ class InferredWindow(Window):
         levels: Levels,
     ) -> None:
         super().__init__(window.white, window.unit, window.in_time)
-        self._episodes, self._levels = episodes, levels
+        self.model = noise, episodes, levels
         self._to_modes = noise.whitener @ sources.modes.rotation
         self._rough = noise.whitener @ noise.whitener.T
         self._noise = episodes.sample_variance @ [noise.brain, 1 - noise.brain]
@@ -84,7 +85,7 @@ class InferredWindow(Window):
         The error is taken to be rough, as a smooth one would excuse the field's main part. So the
         more a `residual` exceeds the noise, the nearer this comes to least squares on the sensors.
         """
-        levels = self._levels
+        levels = self.model[2]
         if residual is None:
             power = (self._data**2).mean(axis=1) @ levels.on_sensors
             size = FIRST_ERROR**2 * max(power - self.noise_power, 0)
@@ -106,7 +107,7 @@ class InferredWindow(Window):
 
     def denoise(self, scores: Array) -> Array:
         """Rebuild each time course from the episodes in which it stands out."""
-        episodes = self._episodes
+        episodes = self.model[1]
         along = scores @ episodes.filters.T
         chance = 3 * scores.shape[1] * episodes.variance[:, 0] / episodes.sample_variance[0]
         ratio = (along**2).sum(axis=1, keepdims=True) / chance
@@ -123,3 +124,17 @@ class InferredWindow(Window):
         ratio = ((self._to_modes @ residual) ** 2).mean(axis=1) / (self._to_modes**2).sum(axis=1)
         rest = np.median(ratio[len(ratio) // 2 :])
         return max(float(ratio.mean() / rest - 1), 0.0) if rest > 0 else 0.0
+
+
+def study_window(
+    window: Window, sources: Sources, white: Array, segment: Segment
+) -> InferredWindow:
+    """Infer the noise, the episodes and their levels from a segment's whitened data."""
+    data = sources.modes.rotation @ white
+    drift = find_drift(data, segment.baseline)
+    data = data if drift is None else data - drift
+    noise, steady = infer_noise(sources, data, segment), data[:, segment.window]
+    episodes = find_episodes(noise, steady - noise.offset[:, None], segment.in_time)
+    return InferredWindow(
+        window, steady, sources, noise, episodes, make_levels(sources, noise, episodes)
+    )

@@ -35,7 +35,6 @@ class Episodes(NamedTuple):
     filters: Array  # (n_episodes, n_times), the weights of the samples in `data`
     courses: Array  # (n_episodes, n_times), which rebuild the window from `data`
     sample_variance: Array  # (2,), that of one sample, in the brain's modes and the others
-    n_whitened: float  # the number of independent samples in the whitened window
 
 
 class _Stretches:
@@ -175,5 +174,4 @@ def find_episodes(noise: Noise, window: Array, in_time: bool) -> Episodes:
         filters=filters,
         courses=idct(cosines / gauge, norm="ortho"),
         sample_variance=spectra.mean(axis=1),
-        n_whitened=float(passed.sum()),
     )

@@ -12,7 +12,7 @@ from scipy.special import gammaln, logsumexp
 
 from ..common import Array
 from .episodes import Episodes
-from .noise import Noise
+from .noise import UNSTEADINESS, Noise
 from .sources import Sources
 
 #: The smooth and the rough error, as shares of the field's root mean square. The skull, which is
@@ -23,20 +23,16 @@ ELECTRIC = np.geomspace(0.02, 0.3, 5), np.geomspace(0.005, 0.35, 6)
 RARITY = 0.6
 #: The rungs of the brain's noise, in standard deviations of its log from the expected size.
 EXCESS = np.array([-1.0, 0.0, 0.7, 1.4, 2.1])
-#: That standard deviation: ongoing activity waxes and wanes.
-UNSTEADINESS = 0.45
 #: The prior on the scale of all that noise is worth this many channels.
 SCALE_DOF = 30.0
 #: An episode's own field has at least this share of its power.
 LEAST_POWER = 0.3
 #: Ongoing activity is itself made of dipoles, which can exceed the covariance. So an episode's
-#: evidence is divided by `OVERDISPERSION` plus these times: how much narrower its band is than a
-#: brief bell's, as each generator has its own spectrum; the distrust of the covariance; and how
-#: much longer the window is than a short one, in octaves, as picking finds the worst stretch.
-RHYTHMS, GENERATORS, SEARCH = 0.33, 0.25, 0.02
-OVERDISPERSION = 1.1
-#: The narrowness of a brief bell, and the independent samples of a short window.
-BELL, SHORT = 4.0, 10.0
+#: evidence is divided by the sum of these, the second times the distrust of the covariance, and
+#: the third times how much narrower its band is than a brief bell's: each has its own spectrum.
+OVERDISPERSION, GENERATORS, RHYTHMS = 1.1, 0.25, 0.4
+#: The narrowness of a brief bell.
+BELL = 4.0
 
 
 class Levels(NamedTuple):
@@ -77,11 +73,8 @@ def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
     )
     log_prior -= np.logaddexp.reduce(log_prior.ravel())
     distrust = 1 - noise.trust if noise.spectra.has_baseline else 2.0
-    octaves = np.log2(max(episodes.n_whitened / SHORT, 1))
-    discount = (
-        RHYTHMS * (episodes.narrowness - BELL).clip(0) + GENERATORS * distrust + SEARCH * octaves
-    )
-    worth = 1 / (OVERDISPERSION + discount)
+    narrower = (episodes.narrowness - BELL).clip(0)
+    worth = 1 / (OVERDISPERSION + GENERATORS * distrust + RHYTHMS * narrower)
     return Levels(log_prior, variance, error, power, smooth, rough, on_sensors, rough_sizes, worth)
 
 

@@ -15,8 +15,8 @@ from .baseline import Spectra, effective_count, mean_spectrum, read_baseline
 from .segment import Segment
 from .sources import Sources, sorted_modes
 
-#: A baseline's balance of the modes differs by chance from a good covariance's by this log factor.
-VARIABILITY = 0.5
+#: Ongoing activity waxes and wanes: the standard deviation of its log power between two stretches.
+UNSTEADINESS = 0.45
 
 
 class Noise(NamedTuple):
@@ -76,7 +76,7 @@ def _weigh_covariance(sources: Sources, power: Array, bandwidth: float) -> tuple
     misfit = np.log(_smooth_variances(power, modes.loudness) / claimed)
     scale = np.median(misfit)
     misfit -= scale
-    believed = misfit**2 / (misfit**2 + trust * VARIABILITY**2 + 1e-12)
+    believed = misfit**2 / (misfit**2 + trust * UNSTEADINESS**2 + 1e-12)
     return detail / np.sqrt(claimed * np.exp(scale + believed * misfit)), trust
 
 
