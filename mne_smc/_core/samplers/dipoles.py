@@ -24,8 +24,10 @@ MAX_SWEEPS = 30
 FEWEST_SHARED = 256
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
 FINAL_SWEEPS = 4
-#: The fewest while the likeliest count leads the next by less than a probability of a half.
-CLOSE_CALL_SWEEPS = 8
+#: The fewest while the likeliest count leads the next by less than this probability.
+CLOSE_CALL_SWEEPS, CLOSE_CALL = 8, 0.5
+#: With a lead below this, every particle gets more rounds: this many over the number of modes.
+TIE, TIE_WORK = 0.2, 700
 #: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
 ROUNDS = 3
 #: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
@@ -38,15 +40,16 @@ def count_sources(population: Population) -> Array:
     return (used & (population.roles == SOURCE)).sum(axis=1)
 
 
-def _is_close_call(population: Population, weights: Array) -> bool:
+def _count_lead(population: Population, weights: Array) -> float:
+    """Return by how much probability the likeliest count leads the next."""
     second, first = np.sort(np.bincount(count_sources(population), weights, 2))[-2:]
-    return bool(first - second < 0.5)
+    return float(first - second)
 
 
 def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:
     if exponent < 1:
         return 1
-    return CLOSE_CALL_SWEEPS if _is_close_call(population, weights) else FINAL_SWEEPS
+    return CLOSE_CALL_SWEEPS if _count_lead(population, weights) < CLOSE_CALL else FINAL_SWEEPS
 
 
 def _is_rising(before: Array, after: Array, weights: Array, margin: float) -> bool:
@@ -183,6 +186,24 @@ class DipoleModel:
         return scores
 
 
+def _draw_from_chains(
+    model: DipoleModel,
+    run: Run[Population],
+    n_particles: int,
+    n_rounds: int,
+    rng: np.random.Generator,
+) -> Run[Population]:
+    """Go on with each chain, and return its states after successive sweeps as the particles."""
+    states, values = [run.state], [run.log_likelihood]
+    while len(states) * len(run.weights) < n_particles:
+        states.append(Population(*(field.copy() for field in states[-1])))
+        values.append(model.sweep(states[-1], 1.0, n_rounds, rng)[1])
+    last = slice(-n_particles, None)
+    draws = Population(*(np.concatenate(fields)[last] for fields in zip(*states, strict=True)))
+    weights = np.tile(run.weights, len(states))[last]
+    return Run(draws, weights / weights.sum(), np.concatenate(values)[last], run.history)
+
+
 def sample(
     model: DipoleModel,
     n_particles: int,
@@ -192,8 +213,7 @@ def sample(
 ) -> Run[Population]:
     """Return particles from the posterior.
 
-    If `thrifty`, only a few chains are tempered, the more the more dipoles they find. Each then
-    goes on at the posterior, and its states after successive sweeps are the particles.
+    If `thrifty`, only a few chains are tempered, the more the more dipoles they find.
     """
     if not thrifty:
         return temper(model, n_particles, rng, CAREFUL_ESS_RATIO, progress)
@@ -207,13 +227,12 @@ def sample(
 
     n_chains = count_chains(0)
     run = temper(model, n_chains, rng, ESS_RATIO, progress, resize)
-    n_rounds = 2 if _is_close_call(run.state, run.weights) else 1
-    states, values = [run.state], [run.log_likelihood]
-    while len(states) * len(run.weights) < n_particles:
-        states.append(Population(*(field.copy() for field in states[-1])))
-        values.append(model.sweep(states[-1], 1.0, n_rounds, rng)[1])
-    last = slice(-n_particles, None)
-    draws = Population(*(np.concatenate(fields)[last] for fields in zip(*states, strict=True)))
-    weights = np.tile(run.weights, len(states))[last]
     history = run.history._replace(ess=run.history.ess * n_particles / n_chains)
-    return Run(draws, weights / weights.sum(), np.concatenate(values)[last], history)
+    n_rounds = 2 if _count_lead(run.state, run.weights) < CLOSE_CALL else 1
+    drawn = _draw_from_chains(model, run._replace(history=history), n_particles, n_rounds, rng)
+    # Seeds would break a near tie by chance. Few modes make it cheap to look at it for longer.
+    n_rounds = TIE_WORK // model.problem.likelihood.gain.shape[2]
+    if _count_lead(drawn.state, drawn.weights) < TIE and n_rounds > 2:
+        values = model.sweep(drawn.state, 1.0, min(n_rounds, MAX_SWEEPS), rng)[1]
+        drawn = drawn._replace(log_likelihood=values)
+    return drawn
