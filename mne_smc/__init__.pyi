@@ -2,6 +2,7 @@ from . import datasets, metrics, viz
 from ._calls.apply import apply_smc
 from ._calls.band import apply_smc_band
 from ._calls.batch import apply_smc_epochs, apply_smc_windows
+from ._calls.components import apply_smc_ica
 from ._core.arrays import fit_arrays, fit_full_smc
 from ._core.estimates.locations import Particles
 from ._core.estimates.posterior import Configuration, Posterior
@@ -25,6 +26,7 @@ __all__ = [
     "apply_smc",
     "apply_smc_band",
     "apply_smc_epochs",
+    "apply_smc_ica",
     "apply_smc_windows",
     "datasets",
     "fit_arrays",

@@ -59,6 +59,13 @@ def _discarded_components(ica: "mne.preprocessing.ICA", recording: Recording | N
     return ica.pca_components_[present[-1] + 1 :] if present[-1] + 1 < n_filled else nothing
 
 
+def component_fields(ica: "mne.preprocessing.ICA", scaled: Array) -> Array:
+    """Take patterns (columns) from an ICA's pre-whitened units to those of the sensors."""
+    if ica.noise_cov is None:
+        return scaled * ica.pre_whitener_
+    return np.linalg.pinv(ica.pre_whitener_, rcond=1e-14) @ scaled
+
+
 def ica_patterns(
     ica: Any, names: list[str], recording: Recording | None, doubts: list[str]
 ) -> Array:
@@ -79,9 +86,6 @@ def ica_patterns(
                 "ica.apply(exclude=...) does not record them."
             )
         scaled = np.hstack([each.get_components()[:, each.exclude], discarded.T])
-        if each.noise_cov is None:
-            fields = scaled * each.pre_whitener_
-        else:
-            fields = np.linalg.pinv(each.pre_whitener_, rcond=1e-14) @ scaled
+        fields = component_fields(each, scaled)
         patterns.append(spread_rows(fields.T, each.ch_names, names))
     return np.vstack(patterns)

@@ -2,6 +2,7 @@
 
 from ._clusters import plot_clusters
 from ._compare import plot_comparison
+from ._components import plot_components
 from ._cortex import plot_cortex
 from ._curves import plot_count, plot_fields, plot_history, plot_time_courses
 from ._report import add_to_report
@@ -11,6 +12,7 @@ __all__ = [
     "add_to_report",
     "plot_clusters",
     "plot_comparison",
+    "plot_components",
     "plot_cortex",
     "plot_count",
     "plot_fields",

@@ -147,7 +147,7 @@ def plot_fields(result: SMCResult, *, show: bool = True) -> Figure:
             curves.set(ylim=(-limit, limit), title=name if kind == kinds[0] else "")
             curves.set_xlabel(x_label if kind == kinds[-1] else "")
             curves.margins(x=0)
-            _draw_map(
+            draw_map(
                 disc,
                 values[:, peak],
                 sensors,
@@ -157,7 +157,7 @@ def plot_fields(result: SMCResult, *, show: bool = True) -> Figure:
     return finish(figure, show)
 
 
-def _draw_map(ax: Any, values: Any, info: mne.Info, limit: float) -> None:
+def draw_map(ax: Any, values: Any, info: mne.Info, limit: float) -> None:
     """Draw a topography, or leave the axes blank if the sensors allow none."""
     ax.set_axis_off()
     places = np.array([ch["loc"][:3] for ch in info["chs"]])

@@ -1,0 +1,118 @@
+"""Dipoles for the maps of an ICA's components."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import ProgressBar
+
+from .._core.common import Seed, make_rng
+from .._core.estimates.posterior import Posterior
+from .._core.fit import fit
+from .._core.model.segment import Segment
+from .._core.model.sources import Sources
+from .._core.options import Options
+from .._core.threads import Threads
+from .._inputs.channels import check_type, index_of
+from .._inputs.ica import component_fields
+from .._inputs.preparation import make_operator
+from .._inputs.recording import read_evoked
+from .._inputs.sensors import check_positions
+from .._results.results import SMCResults
+from .._utils.logging import announce_compilation, verbose, warn
+from .steps import Wrapper, check
+
+#: The options of `apply_smc` that a component's fit sets itself.
+_SET_HERE = ("n_dipoles", "max_dipoles", "noise_model", "moment_std")
+
+
+def _check_picks(picks: Any, n_components: int) -> list[int]:
+    chosen = np.arange(n_components) if picks is None else np.atleast_1d(picks)
+    if chosen.ndim != 1 or not np.isin(chosen, range(n_components)).all() or not chosen.size:
+        raise ValueError(f"picks must be components from 0 to {n_components - 1}, got {picks!r}.")
+    return chosen.astype(int).tolist()
+
+
+def _fit_map(
+    sources: Sources, segment: Segment, options: Options, seed: int, threads: Threads
+) -> Posterior:
+    """Return the posterior of a mirror pair if the map prefers one, and else of one dipole."""
+    if options.symmetric:
+        free = fit(sources, segment, replace(options, max_dipoles=2), make_rng(seed), threads)
+        if (free.assessments[free.n_dipoles].partners >= 0).any():
+            # Its limit of two is by design, and the residual variance tells of a poor fit.
+            return replace(free, warnings=())
+    single = replace(options, max_dipoles=2, n_dipoles=1, symmetric=False)
+    return fit(sources, segment, single, make_rng(seed), threads)
+
+
+@verbose
+def apply_smc_ica(
+    ica: "mne.preprocessing.ICA",
+    forward: mne.Forward,
+    *,
+    picks: int | Sequence[int] | None = None,
+    symmetric: bool = True,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+    **options: Any,
+) -> SMCResults:
+    """Fit a dipole, or a pair mirrored in the midline, to the map of each ICA component.
+
+    A map gets a pair if that is its most probable explanation, and otherwise one dipole. A map
+    that is no brain source gets one too: its residual variance tells.
+
+    Parameters
+    ----------
+    ica : mne.preprocessing.ICA
+        A fitted ICA of EEG, MEG or both.
+    forward : mne.Forward
+        The forward solution, such as ``make_standard_forward(ica.info)``.
+    picks : int | list of int | None
+        The components; by default all.
+    symmetric : bool
+        Whether pairs are allowed.
+    rng, n_jobs, verbose, **options
+        As in :func:`apply_smc`, but for the options on the count, the noise and ``moment_std``.
+
+    Returns
+    -------
+    results : SMCResults
+        One result per component, in order, each with a single sample. Their table has the columns
+        ``component`` and ``residual_variance``, from 0 to 1. Moments are those for a value of 1 in
+        ``ica.get_sources``.
+    """
+    check_type("ica", ica, mne.preprocessing.ICA, "an mne.preprocessing.ICA")
+    check_type("forward", forward, mne.Forward, "an mne.Forward")
+    if ica.current_fit == "unfitted":
+        raise ValueError("ica has no components yet. Call ica.fit first.")
+    if given := [key for key in _SET_HERE if key in options]:
+        raise TypeError(
+            f"{given[0]} cannot be set for components. Use symmetric=False for no pairs."
+        )
+    chosen = _check_picks(picks, ica.n_components_)
+    request = check(forward, None, options | {"symmetric": symmetric}, rng, 1)
+    maps = mne.EvokedArray(component_fields(ica, ica.get_components()), ica.info, verbose="error")
+    recording = read_evoked(maps)
+    seeds = make_rng(request.seed).integers(2**63, size=ica.n_components_).tolist()
+
+    results, labels = [], []
+    with Threads(n_jobs) as threads, announce_compilation():
+        how: dict[str, Any] = {"recording": recording, "needs_baseline": False}
+        operator = make_operator(maps.info, forward, None, request.settings, threads, **how)
+        moved = check_positions(maps.info, operator.names, operator.types, operator.frames)
+        operator = operator._replace(doubts=(*operator.doubts, *moved))
+        for message in operator.doubts:
+            warn(message)
+        wrapper = Wrapper(request, recording, operator)
+        data = maps.data[index_of(operator.names, maps.ch_names)]
+        for k in ProgressBar(chosen, mesg="Fitting"):
+            segment = Segment(data[:, [k]])
+            posterior = _fit_map(operator.sources, segment, request.options, seeds[k], threads)
+            result = wrapper.wrap(posterior, segment.data, np.zeros(1), f"ICA{k:03}", seeds[k])
+            results.append(result)
+            labels.append({"component": k, "residual_variance": 1 - result.explained_variance})
+    return SMCResults(results, labels=labels)

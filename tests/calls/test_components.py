@@ -1,0 +1,73 @@
+"""Dipoles for an ICA's components, in a head that differs from the fit's."""
+
+import mne
+import numpy as np
+import pytest
+
+import mne_smc
+from mne_smc.metrics import localization_error
+
+CENTRE = np.array([0.0, 0.0, 0.04])
+#: One source, a pair that is 7 mm from symmetric, and another source (head frame, m).
+SOURCES = [
+    [[-0.03, 0.035, 0.075]],
+    [[-0.048, -0.005, 0.06], [0.046, 0.0, 0.064]],
+    [[0.021, -0.045, 0.07]],
+]
+
+
+@pytest.fixture(scope="module")
+def decomposed():
+    """An ICA of those three and a noisy electrode, and a forward solution."""
+    cap = mne.channels.make_standard_montage("biosemi32").get_positions()["ch_pos"]
+    cap = {name: CENTRE + 0.09 * at / np.linalg.norm(at) for name, at in cap.items()}
+    montage = mne.channels.make_dig_montage(cap, coord_frame="head")
+    info, rng = (
+        mne.create_info(list(cap), 100.0, "eeg").set_montage(montage),
+        np.random.default_rng(0),
+    )
+    with mne.use_log_level("error"):
+        points = np.vstack(SOURCES)
+        src = mne.setup_volume_source_space(pos={"rr": points, "nn": np.ones_like(points)})
+        true = mne.make_sphere_model(CENTRE, 0.09, sigmas=(0.33, 1, 0.005, 0.33))
+        gain = mne.make_forward_solution(info, None, src, true)["sol"]["data"].reshape(32, 4, 3)
+        fields = 5e-8 * gain @ [0.0, 0.6, 0.8]
+        maps = np.c_[fields[:, 0], fields[:, 1] + fields[:, 2], fields[:, 3], 1e-5 * np.eye(32)[7]]
+        data = maps @ rng.laplace(size=(4, 4000)) + rng.normal(0, 3e-7, (32, 4000))
+        raw = mne.io.RawArray(data, info).filter(1, None)
+        ica = mne.preprocessing.ICA(4, method="infomax", random_state=0, max_iter=100).fit(raw)
+        grid = mne.setup_volume_source_space(
+            pos=8.0, sphere=(*CENTRE, 0.072), mindist=0, exclude=10
+        )
+        forward = mne.make_forward_solution(info, None, grid, mne.make_sphere_model(CENTRE, 0.09))
+    order = np.abs(np.corrcoef(maps.T, ica.get_components().T)[:4, 4:]).argmax(axis=1)
+    return ica, forward, order
+
+
+def test_counts_places_and_residual_variance(decomposed):
+    ica, forward, order = decomposed
+    results = mne_smc.apply_smc_ica(ica, forward, rng=0, n_particles=400)
+    for k, truth in zip(order, SOURCES, strict=False):
+        assert results[k].n_dipoles == len(truth)
+        assert localization_error(results[k].dipoles, truth) < 0.008
+    table = results.to_data_frame().groupby("component")["residual_variance"].first()
+    assert table[order[:3]].max() < 0.02 < 0.2 < table[order[3]]
+    measured = results[0].fitted.data + results[0].residual.data
+    expected = ica.get_components()[:, :1] * ica.pre_whitener_
+    np.testing.assert_allclose(measured, expected - expected.mean(), atol=1e-12)
+    assert table[0] == pytest.approx((results[0].residual.data ** 2).sum() / (measured**2).sum())
+
+    alone = mne_smc.apply_smc_ica(ica, forward, picks=2, rng=0, n_particles=400)
+    np.testing.assert_array_equal(alone[0].moments, results[2].moments)
+    figure = mne_smc.viz.plot_components(results)
+    assert [ax.get_title() for ax in figure.axes if ax.images] == [f"ICA00{k}" for k in range(4)]
+
+
+def test_bad_arguments(decomposed):
+    ica, forward, _ = decomposed
+    with pytest.raises(ValueError, match="from 0 to 3"):
+        mne_smc.apply_smc_ica(ica, forward, picks=[4])
+    with pytest.raises(ValueError, match="Call ica.fit"):
+        mne_smc.apply_smc_ica(mne.preprocessing.ICA(), forward)
+    with pytest.raises(TypeError, match="n_dipoles cannot be set"):
+        mne_smc.apply_smc_ica(ica, forward, n_dipoles=2)
