@@ -19,17 +19,23 @@ Array = np.ndarray
 
 
 class Case(NamedTuple):
-    """The inputs of a fit, already cut to the window, and the true positions (m)."""
+    """The inputs of a fit, the true positions (m), and the window to fit."""
 
     evoked: mne.Evoked
     forward: mne.Forward
-    noise_cov: mne.Covariance
+    noise_cov: mne.Covariance | None
     truth: Array
+    window: tuple[float | None, float | None] = (None, None)
 
     @property
-    def inputs(self) -> tuple[mne.Evoked, mne.Forward, mne.Covariance]:
+    def inputs(self) -> tuple[mne.Evoked, mne.Forward, mne.Covariance | None]:
         """The arguments of a fit."""
         return self.evoked, self.forward, self.noise_cov
+
+    @property
+    def cropped(self) -> tuple[mne.Evoked, mne.Forward, mne.Covariance | None]:
+        """The same with only the window, for methods that take none."""
+        return self.evoked.copy().crop(*self.window), self.forward, self.noise_cov
 
 
 @cache
@@ -41,18 +47,20 @@ def head(picks: str, spacing: float = 6.0) -> tuple[mne.Info, mne.Forward, mne.C
     return evoked.info, forward.pick_channels(names), noise_cov.pick_channels(names)
 
 
+@cache
+def conductor(picks: str) -> mne.bem.ConductorModel:
+    """Return the sample subject's head model."""
+    layers = "320-320-320" if picks == "eeg" else "1280"
+    folder = datasets.fetch("audiovisual") / "sample"
+    return mne.make_bem_solution(mne.read_bem_surfaces(folder / f"sample-{layers}-bem.fif"))
+
+
 def lead_field_at(picks: str, positions: Array) -> Array:
     """Compute the true gain, (n_points, n_channels, 3), anywhere in the head."""
     info, grid, _ = head(picks)
-    layers = "320-320-320" if picks == "eeg" else "1280"
-    surfaces = mne.read_bem_surfaces(
-        datasets.fetch("audiovisual") / f"sample/sample-{layers}-bem.fif"
-    )
     in_mri = mne.transforms.apply_trans(np.linalg.inv(grid["mri_head_t"]["trans"]), positions)
     src = mne.setup_volume_source_space(pos={"rr": in_mri, "nn": np.ones_like(in_mri)})
-    forward = mne.make_forward_solution(
-        info, grid["mri_head_t"], src, mne.make_bem_solution(surfaces)
-    )
+    forward = mne.make_forward_solution(info, grid["mri_head_t"], src, conductor(picks))
     return by_point(forward)
 
 
@@ -63,11 +71,11 @@ def by_point(forward: mne.Forward) -> Array:
 
 @cache
 def between_points(picks: str) -> tuple[Array, Array]:
-    """Return 1,000 positions off the grid, in the upper and outer brain, and their gain."""
+    """Return 400 positions off the grid, in the upper and outer brain, and their gain."""
     rng, points = np.random.default_rng(0), head(picks)[1]["source_rr"]
     radius = np.linalg.norm(points - CENTRE, axis=1)
     outer = points[(radius > 0.04) & (radius < 0.062) & (points[:, 2] > 0.045)]
-    positions = rng.choice(outer, 1000) + rng.uniform(-0.003, 0.003, (1000, 3))
+    positions = rng.choice(outer, 400) + rng.uniform(-0.003, 0.003, (400, 3))
     return positions, lead_field_at(picks, positions)
 
 
@@ -114,15 +122,6 @@ def on_grid(
     return in_white_noise(field, forward["source_rr"][chosen], rng, noise)
 
 
-def off_grid(rng: np.random.Generator) -> Case:
-    """Return one strong dipole between the grid's points, in white noise."""
-    positions, gain = between_points("grad")
-    chosen = rng.integers(len(positions), size=1)
-    direction = np.cross(positions[chosen] - CENTRE, rng.normal(size=3))
-    course = 5 * UNIT * bells(np.linspace(0, 1, 30), 0.5, 0.17)
-    return in_white_noise(field_of(gain[chosen], direction, course), positions[chosen], rng)
-
-
 def real_noise(
     info: mne.Info, cov: mne.Covariance, n_times: int, rng: np.random.Generator
 ) -> Array:
@@ -135,41 +134,71 @@ def real_noise(
     return scale[:, None] * (vectors * np.sqrt(values.clip(0))) @ series / series.std()
 
 
-def realistic(picks: str, n_cases: int, seed: int, counts: range = range(5)) -> Iterator[Case]:
-    """Yield 20 to 60 nAm dipoles off the grid, with 2% gain errors, in averaged brain noise."""
-    rng, (info, forward, cov) = np.random.default_rng(seed), head(picks)
-    positions, gain = between_points(picks)
-    times = np.arange(61) / info["sfreq"]
+def average(picks: str, field: Array, nave: int, rng: np.random.Generator) -> mne.Evoked:
+    """Return a field from -0.2 s on, with 2% gain errors, in the noise of an average."""
+    info, _, cov = head(picks)
+    data = field * rng.normal(1, 0.02, (len(field), 1))
+    data += real_noise(info, cov, field.shape[1], rng) / np.sqrt(nave)
+    return mne.EvokedArray(data, info, -0.2, nave=nave, baseline=(None, 0))
+
+
+def times_until(picks: str, end: float) -> Array:
+    """Return the times of `average`."""
+    return np.arange(-0.2, end, 1 / head(picks)[0]["sfreq"])
+
+
+def tangents(positions: Array, rng: np.random.Generator) -> Array:
+    """Draw directions across the head's radius."""
+    return np.cross(positions - CENTRE, rng.normal(size=positions.shape))
+
+
+def realistic(picks: str, n_cases: int, seed: int, counts: range) -> Iterator[Case]:
+    """Yield dipoles off the grid that peak near 0.1 s, half of the time all at once."""
+    rng, (_, forward, cov) = np.random.default_rng(seed), head(picks)
+    (positions, gain), times = between_points(picks), times_until(picks, 0.16)
+    sizes = (40e-9, 100e-9) if picks == "eeg" else (20e-9, 60e-9)
     for k in range(n_cases):
-        count, nave = counts[k % len(counts)], rng.choice([30, 100, 300])
+        count = counts[k % len(counts)]
         chosen = pick_apart(positions, count, 0.03, rng)
-        peaks = rng.uniform(0.03, 0.07, count if rng.random() < 0.5 else min(count, 1))
-        courses = rng.uniform(20e-9, 60e-9, (count, 1)) * bells(times, peaks, 0.015)
-        directions = np.cross(positions[chosen] - CENTRE, rng.normal(size=(count, 3)))
-        field = field_of(gain[chosen], directions, courses) * rng.normal(
-            1, 0.02, (info["nchan"], 1)
-        )
-        noise = real_noise(info, cov, len(times), rng) / np.sqrt(nave)
-        yield Case(mne.EvokedArray(field + noise, info, nave=nave), forward, cov, positions[chosen])
+        peaks = rng.uniform(0.08, 0.12, count if rng.random() < 0.5 else min(count, 1))
+        courses = rng.uniform(*sizes, (count, 1)) * bells(times, peaks, 0.015)
+        field = field_of(gain[chosen], tangents(positions[chosen], rng), courses)
+        evoked = average(picks, field, rng.choice([30, 100, 300]), rng)
+        yield Case(evoked, forward, cov, positions[chosen], (0.05, 0.15))
 
 
-def on_cortex(fixed: bool, n_cases: int, seed: int) -> Iterator[Case]:
-    """Yield 0 to 3 dipoles along the template cortex's normals, in the same kind of noise."""
-    rng, (info, _, cov) = np.random.default_rng(seed), head("meg")
-    src = mne.setup_source_space(
-        "fsaverage5", "ico4", subjects_dir=datasets.make_template_subject(), add_dist=False
+def in_a_sphere(info: mne.Info, forward: mne.Forward) -> mne.Forward:
+    """Return the forward solution of the same points in a sphere, as many clinics use."""
+    src = mne.setup_volume_source_space(
+        pos={"rr": forward["source_rr"], "nn": forward["source_nn"][::3]}
     )
-    free = mne.make_forward_solution(info, "fsaverage", src, mne.make_sphere_model(CENTRE, None))
-    normal = mne.convert_forward_solution(free, force_fixed=True)
-    outward = free["source_rr"] - CENTRE
-    lever = np.linalg.norm(np.cross(outward, normal["source_nn"]), axis=1)
-    visible = np.flatnonzero((lever > 0.04) & (free["source_rr"][:, 2] > 0.04))
-    times = np.arange(61) / info["sfreq"]
+    return mne.make_forward_solution(info, None, src, mne.make_sphere_model(CENTRE, None))
+
+
+def patches(n_cases: int, seed: int) -> Iterator[Case]:
+    """Yield eight dipoles within 1 cm of a centre, whose directions scatter by some 30 degrees."""
+    rng, (_, forward, cov) = np.random.default_rng(seed), head("meg")
+    positions, times = between_points("meg")[0], times_until("meg", 0.16)
+    centres = rng.choice(positions[np.linalg.norm(positions - CENTRE, axis=1) < 0.05], n_cases)
+    points = centres[:, None] + rng.uniform(-0.007, 0.007, (n_cases, 8, 3))
+    gains = lead_field_at("meg", points.reshape(-1, 3)).reshape(n_cases, 8, -1, 3)
+    for patch, gain in zip(points, gains, strict=True):
+        main = tangents(patch[:1], rng)
+        directions = main / np.linalg.norm(main) + rng.normal(0, 0.4, (8, 3))
+        field = field_of(gain, directions, 10e-9 * bells(times, [0.1] * 8, 0.015))
+        truth = patch.mean(axis=0, keepdims=True)
+        yield Case(average("meg", field, 200, rng), forward, cov, truth, (0.05, 0.15))
+
+
+def whole_epochs(n_cases: int, seed: int, end: float = 0.5) -> Iterator[Case]:
+    """Yield 2 to 4 dipoles that come and go within 0.4 s, the earlier the briefer."""
+    rng, (_, forward, cov) = np.random.default_rng(seed), head("meg")
+    (positions, gain), times = between_points("meg"), times_until("meg", end)
     for k in range(n_cases):
-        chosen = visible[pick_apart(free["source_rr"][visible], k % 4, 0.03, rng)]
-        courses = rng.uniform(20e-9, 60e-9, (k % 4, 1)) * bells(
-            times, rng.uniform(0.03, 0.07, k % 4), 0.015
+        chosen = pick_apart(positions, 2 + k % 3, 0.03, rng)
+        peaks = np.geomspace(0.03, 0.3, len(chosen))
+        courses = rng.uniform(20e-9, 50e-9, (len(chosen), 1)) * bells(
+            times, peaks, 0.15 * peaks[:, None]
         )
-        data = normal["sol"]["data"][:, chosen] @ courses + real_noise(info, cov, 61, rng) / 10
-        evoked = mne.EvokedArray(data, info, nave=100)
-        yield Case(evoked, normal if fixed else free, cov, free["source_rr"][chosen])
+        field = field_of(gain[chosen], tangents(positions[chosen], rng), courses)
+        yield Case(average("meg", field, 60, rng), forward, cov, positions[chosen])

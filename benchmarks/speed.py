@@ -1,6 +1,6 @@
 """Speed and memory, as ratios measured in one run: ``python benchmarks/speed.py``.
 
-Leave the machine idle. The peers need ``pip install sesameeg==0.0.3``, and most of the time.
+Leave the machine idle.
 """
 
 import argparse
@@ -8,22 +8,20 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
-import methods
 import mne
 import numpy as np
 import simulations
-from kernels import evaluation_cost, thread_scaling
-from methods import assess, show
-from simulations import PAPER
-from timing import compare
+from methods import show
+from threadpoolctl import threadpool_limits
+from timing import compare, seconds
 
 import mne_smc
 from mne_smc import datasets
+from mne_smc.metrics import localization_error
 
 WINDOW = {"tmin": 0.06, "tmax": 0.13, "rng": 0}
 
@@ -53,83 +51,84 @@ def start_up() -> None:
             show(f"Start-up, cache {state}", {"import ms": 1e3 * imported, "first call s": called})
 
 
-def on_the_recording() -> None:
-    """Compare with dSPM, and scale the particles, the threads and the sources."""
-    evoked, forward, cov = inputs = datasets.load_audiovisual("Right Auditory")
+def dspm(inputs: tuple) -> Callable[[], object]:
+    """Return dSPM with the making of its operator, ready to be timed."""
+    evoked, forward, cov = inputs
+    make, apply = mne.minimum_norm.make_inverse_operator, mne.minimum_norm.apply_inverse
+    return lambda: apply(evoked, make(evoked.info, forward, cov))
 
-    def dspm() -> object:
-        inverse = mne.minimum_norm.make_inverse_operator(evoked.info, forward, cov)
-        return mne.minimum_norm.apply_inverse(evoked, inverse)
 
-    usual = fit(inputs, **WINDOW)
-    compare("Defaults / dSPM", usual, dspm)
-    operator = mne_smc.make_smc_operator(evoked.info, forward, cov)
-    compare("With an operator / without", fit((evoked, operator), **WINDOW), usual)
-    compare("10,000 / 1,000 particles", fit(inputs, n_particles=10_000, **WINDOW), usual)
-    thread_scaling(operator, evoked.copy().crop(0.06, 0.13))
-
-    fine = datasets.load_audiovisual("Right Auditory", spacing=2.79)
-    compare(f"{fine[1]['nsource']} / {forward['nsource']} sources", fit(fine, **WINDOW), usual, 3)
+def peak_megabytes(call: Callable[[], object]) -> float:
+    """Return the most memory that a call holds at once."""
     tracemalloc.start()
-    fit(fine, **WINDOW)()
+    call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    gain = 8 * fine[1]["sol"]["data"].size
+    return peak / 1e6
+
+
+def against_dspm() -> None:
+    """Time a real response in its window, and a whole simulated epoch."""
+    inputs = datasets.load_audiovisual("Right Auditory")
+    compare("Auditory / dSPM", fit(inputs, **WINDOW), dspm(inputs), 3)
+    short, long = (list(simulations.whole_epochs(2, 0, end))[0] for end in (0.5, 5.0))
+    compare("Whole epoch / dSPM", fit(short.inputs), dspm(short.inputs), 3)
+    compare("5 s / 0.5 s", fit(long.inputs), fit(short.inputs), 2)
     show(
-        "Their memory", {"peak MB": peak / 1e6, "float64 gain MB": gain / 1e6, "ratio": peak / gain}
+        "Their memory",
+        {"ratio": peak_megabytes(fit(long.inputs)) / peak_megabytes(fit(short.inputs))},
+    )
+    found = [fit(case.inputs)()[0] for case in (long, short)]
+    show(
+        "Their dipoles",
+        {
+            "5 s": len(found[0]),
+            "0.5 s": len(found[1]),
+            "mm apart": 1e3 * localization_error(*found),
+        },
     )
 
 
-def window_length() -> None:
-    """Scale the number of samples, with both models."""
-    short, long = (
-        simulations.on_grid([1, 1], True, np.random.default_rng(0), n_times=n) for n in (30, 3000)
-    )
-    for name, options in (("defaults", {}), ("paper's", PAPER)):
-        compare(
-            f"3,000 / 30 samples, {name}", fit(long.inputs, **options), fit(short.inputs, **options)
+def spikes(n_most: int) -> None:
+    """Time single EEG spikes against `mne.fit_dipole` at their peaks, both on one core."""
+    rng, (info, forward, cov) = np.random.default_rng(0), simulations.head("eeg")
+    gain, times = simulations.between_points("eeg")[1], simulations.times_until("eeg", 0.13)
+    field = np.outer(gain[0, :, 1], 450e-9 * simulations.bells(times, 0.1, 0.012))
+    data = [simulations.average("eeg", field, 1, rng).data for _ in range(n_most)]
+    epochs = mne.EpochsArray(data, info, tmin=times[0])
+
+    def fit_first(n_epochs: int) -> object:
+        return mne_smc.apply_smc_epochs(
+            epochs[:n_epochs], forward, cov, tmin=0.07, tmax=0.12, n_jobs=1
         )
 
-
-def against_sesameeg() -> None:
-    """Fit two correlated dipoles with 1,000 particles in both packages."""
-    case = simulations.on_grid([1, 1], True, np.random.default_rng(0))
-    ours = assess(partial(methods.smc, **PAPER), [case] * 9)
-    theirs = assess(partial(methods.sesame, n_particles=1000), [case])
-    show("The paper's model", ours)
-    show("sesameeg", theirs)
-    show("sesameeg / the paper's model", {"ratio": theirs["median s"] / ours["median s"]})
-
-
-def peers(n_cases: int, n_slow: int) -> None:
-    """Run every method on the same cases; the slow ones on the first few."""
-    cases = list(simulations.realistic("meg", n_cases, 2024, range(1, 5)))
-    quick = methods.smc, methods.rap_music, methods.trap_music, methods.mixed_norm
-    for group, size in (
-        (quick, n_cases),
-        ((methods.smc, methods.gamma_map, methods.sesame), n_slow),
-    ):
-        for method in group if size else ():
-            show(f"{method.__name__}, {size} cases", assess(method, cases[:size]))
+    n_few = min(n_most, 100)
+    peaks = mne.EvokedArray(np.array(data)[:n_few, :, np.abs(times - 0.1).argmin()].T, info)
+    head = simulations.conductor("eeg"), forward["mri_head_t"]
+    with threadpool_limits(1):
+        ours, theirs = (
+            seconds(partial(fit_first, n_few)),
+            seconds(lambda: mne.fit_dipole(peaks, cov, *head)),
+        )
+        show(
+            f"{n_few} spikes / fit_dipole",
+            {"ratio": ours / theirs, "first s": ours, "second s": theirs},
+        )
+        if n_most > n_few:
+            show(
+                f"{n_most} / {n_few} spikes", {"ratio": seconds(partial(fit_first, n_most)) / ours}
+            )
 
 
 def main() -> None:
     """Measure everything."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-peers", action="store_true", help="measure mne-smc and dSPM only")
-    parser.add_argument("--cases", type=int, default=24, help="for the quick peers")
-    parser.add_argument("--slow-cases", type=int, default=2, help="for gamma-MAP and sesameeg")
+    parser.add_argument("--spikes", type=int, default=1000, help="the most epochs to fit")
     args = parser.parse_args()
     mne.set_log_level("error")
-    start = time.perf_counter()
+    against_dspm()
+    spikes(args.spikes)
     start_up()
-    on_the_recording()
-    window_length()
-    evaluation_cost()
-    if not args.no_peers:
-        against_sesameeg()
-        peers(args.cases, args.slow_cases)
-    print(f"{time.perf_counter() - start:.0f} s in all, on {os.cpu_count()} cores")
 
 
 if __name__ == "__main__":
