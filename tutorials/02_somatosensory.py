@@ -21,7 +21,7 @@ evoked, forward, noise_cov = datasets.load_somatosensory(subjects_dir)
 figure = evoked.plot(picks="mag")
 
 # %%
-# Dipoles stay in place within a window, so each window should hold one stage of the response. The
+# No window is needed, but windows let us look at the response stage by stage. The
 # first one lies before the stimulus, where there should be nothing to find.
 windows = [(-0.045, -0.015), (0.020, 0.035), (0.035, 0.050), (0.050, 0.075)]
 results = mne_smc.apply_smc_windows(evoked, forward, noise_cov, windows=windows, rng=0)
@@ -43,8 +43,7 @@ for result in results[2:]:
     figure, peaks = viz.plot_comparison(result, *inputs, subjects_dir=subjects_dir)
 
 # %%
-# A patch of cortex that is too wide for one dipole is given two or three side by side. Their time
-# courses tell whether they act as one.
+# The shading marks when each source is active. Activity within about 2 cm counts as one source.
 figure = viz.plot_time_courses(results[3])
 
 # sphinx_gallery_thumbnail_number = 2
