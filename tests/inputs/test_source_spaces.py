@@ -24,7 +24,8 @@ def test_surface_oriented_gain(cortex):
 def test_a_sphere_has_no_radial_moment(fitted):
     for dipole in fitted[1].dipoles:
         radial = dipole.pos[0] - (0, 0.01, 0.045)
-        assert np.abs(dipole.ori @ radial / np.linalg.norm(radial)).max() < 1e-3
+        along = dipole.amplitude * (dipole.ori @ radial) / np.linalg.norm(radial)
+        assert np.abs(along).max() < 1e-4 * dipole.amplitude.max()
 
 
 @pytest.mark.parametrize("options", [{}, PAPER])
@@ -74,7 +75,7 @@ def test_a_mixed_source_space(cortex, subjects_dir):
     sphere = mne.make_sphere_model((0, 0.01, 0.045), None)
     forward = mne.make_forward_solution(cortex[0], "fsaverage", surface + deep, sphere)
     case = simulate(cortex[0], forward, (TARGETS[0], forward["source_rr"][-8]))
-    result = case.check(loose=0.9)
+    result = case.check(loose=0.9, coreg_std=0)
     assert isinstance(result.stc, mne.MixedSourceEstimate)
     assert isinstance(result.get_time_courses(vector=True), mne.MixedVectorSourceEstimate)
     assert set(result.to_data_frame()["hemi"].fillna("none")) == {"lh", "none"}

@@ -11,6 +11,8 @@ FEWEST_PARTICLES, PILE_UP = 20, 0.25
 #: A sample stands out at this many times the noise's power, and a window if such samples hold
 #: this share of its power. The dipoles should then explain this share of them.
 LOUD, LOUD_SHARE, ENOUGH = 12.0, 0.3, 0.6
+#: Dipoles that explain this share leave nothing for widespread activity to add.
+COMPLETE = 0.99
 #: The log Bayes factor at which activity all over the brain is believed before two dipoles. More
 #: dipoles can imitate more of it, so they need less.
 WIDESPREAD = 10.0
@@ -53,6 +55,8 @@ def fit_doubts(
         return []
     left_power = (left[:, loud] ** 2).sum(axis=1)
     explained = max(1 - left_power.mean() / power[loud].sum(), 0)
+    if explained >= COMPLETE:
+        return []
     if explained >= ENOUGH:
         message = (
             "The response looks widespread: activity all over the brain explains it better than "

@@ -115,7 +115,7 @@ def _without_baseline(sources: Sources, data: Array, segment: Segment) -> Noise:
     bandwidth = n_samples / window.shape[1] if segment.in_time else 1.0
     # A response is of low rank, so what the leading components leave shows the background.
     n_leading, power = int(min(np.ceil(n_samples / 3), n_modes // 4)), claimed
-    if n_samples > 2:
+    if n_samples > 2 and segment.in_time:  # A band comes with a covariance made for it.
         leading = sorted_modes(window @ window.T)[1][:, :n_leading]
         courses = np.linalg.qr(window.T @ leading)[0]
         power = ((window - window @ courses @ courses.T) ** 2).mean(axis=1)

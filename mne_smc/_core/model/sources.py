@@ -92,11 +92,21 @@ def _with_floor(power: Array) -> Array:
     return np.maximum(power, POWER_FLOOR * np.median(power[power > 0]) if power.any() else 1.0)
 
 
+def _sensor_whitener(sensor_noise: Array) -> Array:
+    """Whiten the sensors' noise. Where a spatial filter has left none, the covariance stands in."""
+    try:
+        np.linalg.cholesky(sensor_noise - 1e-6 * np.eye(len(sensor_noise)))
+    except np.linalg.LinAlgError:
+        values, axes = sorted_modes(sensor_noise)
+        sensor_noise = (axes * np.where(values > 1e-6, values, 1.0)) @ axes.T
+    return inverse_root(sensor_noise)
+
+
 def _background_modes(
     white: Array, space: Space, instrument: Instrument, threads: Threads
 ) -> Modes:
     """Find the modes of the whitened gain, with every point equally loud on the sensors."""
-    to_sensors = inverse_root(instrument.sensor_noise)
+    to_sensors = _sensor_whitener(instrument.sensor_noise)
     n_orient, n_modes = white.shape[1], len(to_sensors)
     rows = white[spread_points(len(white)), :, :n_modes].reshape(-1, n_modes)
     rows = rows @ to_sensors.T.astype(np.float32)
