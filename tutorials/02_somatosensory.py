@@ -32,7 +32,8 @@ for result in results:
 # The first response, over the left hand area. dSPM and sLORETA show where the current may be,
 # blurred by the inverse operator. The SMC map shows where the centres of the sources may be. A
 # dipole on the underside of the brain is more likely an artefact from outside it, such as the eyes:
-# the source space has no other place for one.
+# the source space has no other place for one. A dipole with a very large radius says that something
+# more is there, but not where.
 inputs = evoked, forward, noise_cov
 figure, peaks = viz.plot_comparison(results[1], *inputs, subjects_dir=subjects_dir)
 peaks.round(3)

@@ -77,7 +77,9 @@ def _add_noise_report(
     gain = gain_at(sources, found.sources, found.positions)
     residual, doubts = window.residual(gain, found.moments / window.unit), []
     if options.n_dipoles is None:
+        # It is taken per clear episode, as the rival gains a little from every one.
         rival = widespread_evidence(*window.model) - posterior.log_evidence
+        rival /= max(np.count_nonzero(episodes.toll < 1), 1)
         if options.moment_std != "auto":  # A poor choice of it would count against the dipoles.
             rival = -np.inf
         left = window.steady - sources.modes.rotation @ (window.white - residual)
