@@ -30,7 +30,8 @@ LEAST_POWER = 0.3
 #: Ongoing activity is itself made of dipoles, which can exceed the covariance. So an episode's
 #: evidence is divided by the sum of these, the second times the distrust of the covariance, and
 #: the third times how much narrower its band is than a brief bell's: each has its own spectrum.
-OVERDISPERSION, GENERATORS, RHYTHMS = 1.1, 0.25, 0.4
+#: The first is for electrodes and for MEG.
+OVERDISPERSION, GENERATORS, RHYTHMS = (1.1, 1.05), 0.25, 0.4
 #: The narrowness of a brief bell.
 BELL = 4.0
 
@@ -74,7 +75,8 @@ def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
     log_prior -= np.logaddexp.reduce(log_prior.ravel())
     distrust = 1 - noise.trust if noise.spectra.has_baseline else 2.0
     narrower = (episodes.narrowness - BELL).clip(0)
-    worth = 1 / (OVERDISPERSION + GENERATORS * distrust + RHYTHMS * narrower)
+    base = OVERDISPERSION[0 if sources.instrument.electric else 1]
+    worth = 1 / (base + GENERATORS * distrust + RHYTHMS * narrower)
     return Levels(log_prior, variance, error, power, smooth, rough, on_sensors, rough_sizes, worth)
 
 

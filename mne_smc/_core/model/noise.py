@@ -17,6 +17,8 @@ from .sources import Sources, sorted_modes
 
 #: Ongoing activity waxes and wanes: the standard deviation of its log power between two stretches.
 UNSTEADINESS = 0.45
+#: The sensors' own noise beside the background's mean, for electrodes and for MEG sensors.
+SENSOR_NOISE = 0.15, 0.01
 
 
 class Noise(NamedTuple):
@@ -95,10 +97,11 @@ def _add_generators(whitener: Array, coefficients: Array, n_samples: float, trus
     return whitener - patterns * (1 - 1 / np.sqrt(1 + excess)) @ (patterns.T @ whitener)
 
 
-def _align(whitener: Array, loudness: Array) -> tuple[Array, Array]:
+def _align(whitener: Array, sources: Sources) -> tuple[Array, Array]:
     """Turn a whitener's modes to those of the background; also return the brain's share."""
     # Some sensor noise is mixed in, so that its covariance comes out nearly diagonal too.
-    whitener = sorted_modes((whitener * (loudness + 0.15)) @ whitener.T)[1].T @ whitener
+    loudness, floor = sources.modes.loudness, SENSOR_NOISE[0 if sources.instrument.electric else 1]
+    whitener = sorted_modes((whitener * (loudness + floor)) @ whitener.T)[1].T @ whitener
     reached = whitener**2 @ loudness
     return whitener, reached / (reached + reached.mean())
 
@@ -121,7 +124,7 @@ def _without_baseline(sources: Sources, data: Array, segment: Segment) -> Noise:
         power = ((window - window @ courses @ courses.T) ** 2).mean(axis=1)
         power = np.maximum(power, 1e-12 * (window**2).mean())
     whitener, trust = _weigh_covariance(sources, power, bandwidth)
-    whitener, brain = _align(whitener, modes.loudness)
+    whitener, brain = _align(whitener, sources)
     white = whitener @ coefficients
     elsewhere = mean_spectrum(white, quiet * 1.0) + 1e-12 * (white**2).mean()
     # The brain's own noise is slower. The leading components took its slowest part with them.
@@ -150,7 +153,7 @@ def infer_noise(sources: Sources, data: Array, segment: Segment) -> Noise:
     n_slow = effective_count(mean_spectrum(coefficients, alike))
     whitener, trust = _weigh_covariance(sources, power, n_fast / coefficients.shape[1])
     whitener = _add_generators(whitener, coefficients, np.sqrt(n_fast * n_slow), trust)
-    whitener, brain = _align(whitener, sources.modes.loudness)
+    whitener, brain = _align(whitener, sources)
     measured = [mean_spectrum(whitener @ coefficients, share) for share in (brain, 1 - brain)]
     spectra = Spectra(np.array(measured), baseline.reference, segment.window)
     return Noise(whitener, brain, spectra, data @ baseline.reference, trust)
