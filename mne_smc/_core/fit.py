@@ -79,7 +79,7 @@ def _add_noise_report(
     if options.n_dipoles is None:
         # It is taken per clear episode, as the rival gains a little from every one.
         rival = widespread_evidence(*window.model) - posterior.log_evidence
-        rival /= max(np.count_nonzero(episodes.toll < 1), 1)
+        rival /= max(int(np.count_nonzero(episodes.toll < 1)), 1)
         if options.moment_std != "auto":  # A poor choice of it would count against the dipoles.
             rival = -np.inf
         left = window.steady - sources.modes.rotation @ (window.white - residual)
