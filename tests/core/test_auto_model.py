@@ -113,7 +113,7 @@ def test_data_without_noise(volume):
 
 @pytest.mark.parametrize("options", [{"moment_std": 20e-9}, {"noise_model": "fixed"}, PAPER])
 def test_each_half_of_the_model_can_be_fixed(case, options):
-    result = case.check(**options)
+    result = case.check(n_particles=1000, **options)
     assert ("noise_model" in options) == (result.noise_scale == 1)
     assert ("moment_std" in options) == np.allclose(result.moment_std, 20e-9, atol=0)
 
