@@ -17,7 +17,7 @@ def upstream(tmp_path, monkeypatch):
     file = tmp_path / "server/commit/folder/a.fif"
     file.parent.mkdir(parents=True)
     file.write_bytes(b"recording")
-    entry = "commit/folder", hashlib.sha256(b"recording").hexdigest()
+    entry = {"upstream": "commit/folder", "sha256": hashlib.sha256(b"recording").hexdigest()}
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "server")
     with HTTPServer(("127.0.0.1", 0), handler) as server:
         monkeypatch.setattr(_fetch, "_HOST", f"http://127.0.0.1:{server.server_port}")
@@ -54,8 +54,8 @@ def test_a_local_folder_is_used_as_it_is(upstream, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["median_nerve", "erp_core"])
 def test_the_pinned_hashes_are_those_of_the_eeg_files(recordings, name):
-    for file, (_, digest) in _fetch._FILES[name].items():
-        assert hashlib.sha256((fetch(name) / file).read_bytes()).hexdigest() == digest
+    for file, source in _fetch._FILES[name].items():
+        assert hashlib.sha256((fetch(name) / file).read_bytes()).hexdigest() == source["sha256"]
 
 
 def test_the_n20_is_negative_behind_the_left_hand_area(recordings):
