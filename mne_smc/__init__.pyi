@@ -9,7 +9,8 @@ from ._core.estimates.posterior import Configuration, Posterior
 from ._core.samplers.semilinear import SemilinearPosterior, fit_semilinear
 from ._core.samplers.tempering import History
 from ._inputs.operator import SMCOperator, make_smc_operator
-from ._results.result import SMCResult, read_smc
+from ._results.reading import read_smc
+from ._results.result import SMCResult
 from ._results.results import SMCResults
 from ._template.forward import make_standard_forward
 

@@ -9,9 +9,9 @@ from .._core.common import Seed
 from .._core.threads import Threads
 from .._inputs.channels import index_of
 from .._inputs.ica import ICAs
+from .._inputs.noise.rank import Rank
 from .._inputs.operator import SMCOperator
 from .._inputs.recording import Interval, find_window, read_evoked
-from .._inputs.whitening import Rank
 from .._results.result import SMCResult
 from .._utils.logging import announce_compilation, verbose
 from .steps import Wrapper, check, fit_aloud, make_segment, prepare
@@ -126,7 +126,7 @@ def apply_smc(
     References
     ----------
     .. [1] S. Sommariva and A. Sorrentino. Sequential Monte Carlo samplers for semi-linear inverse
-       problems and application to magnetoencephalography. Inverse Problems, 2014.
+       problems and application to magnetoencephalography. Inverse Problems, 30(11):114020, 2014.
     """
     keywords = {
         "moment_std": moment_std,

@@ -155,14 +155,13 @@ def apply_smc_band(
     check_type("forward", forward, mne.Forward, "an mne.Forward (an operator has another noise)")
     epochs, baseline = good_epochs("epochs", epochs), good_epochs("baseline", baseline)
     recording, rest, sfreq = read_epochs(epochs), read_epochs(baseline), epochs.info["sfreq"]
-    fmin, fmax = (
-        check_positive("fmin", fmin, "a frequency above 0 Hz"),
-        check_positive("fmax", fmax),
-    )
+    fmin = check_positive("fmin", fmin, "a frequency above 0 Hz")
+    fmax = check_positive("fmax", fmax)
     if not fmin <= fmax <= sfreq / 2:
         raise ValueError(f"The band needs fmin <= fmax <= {sfreq / 2:g} Hz, got {fmin} and {fmax}.")
     if not np.isclose(baseline.info["sfreq"], sfreq):
         raise ValueError("epochs and baseline have different sampling rates. Resample one.")
+    # The covariance will be the baseline's, so its channels and bad channels count already.
     blank = mne.Covariance(
         np.ones(len(baseline.ch_names)), baseline.ch_names, baseline.info["bads"], [], 1
     )

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from mne.utils import ProgressBar
 
-from .._core.common import Array, Seed, make_rng
+from .._core.common import Array, Seed
 from .._core.estimates.posterior import Posterior
 from .._core.model.segment import Segment
 from .._core.threads import Threads
@@ -26,7 +26,7 @@ from .._inputs.recording import (
 from .._results.result import SMCResult
 from .._results.results import SMCResults
 from .._utils.logging import announce_compilation, verbose, warn
-from .steps import Request, Wrapper, check, make_segment, prepare
+from .steps import Request, Wrapper, check, draw_seeds, make_segment, prepare
 from .workers import Shared, Task, running
 
 
@@ -79,7 +79,7 @@ def fit_many(
     n_jobs: int | None,
 ) -> SMCResults:
     """Prepare once, then fit and wrap each job."""
-    seeds = make_rng(request.seed).integers(2**63, size=len(jobs)).tolist()
+    seeds = draw_seeds(request, len(jobs))
     windows: dict[int, Array] = {}  # The data of the fits under way.
     outcomes: dict[int, Posterior | str] = {}
     results: list[SMCResult | None] = [None] * len(jobs)

@@ -17,12 +17,10 @@ from .._core.options import Options
 from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
 from .._inputs.ica import component_fields
-from .._inputs.preparation import make_operator
 from .._inputs.recording import read_evoked
-from .._inputs.sensors import check_positions
 from .._results.results import SMCResults
-from .._utils.logging import announce_compilation, verbose, warn
-from .steps import Wrapper, check
+from .._utils.logging import announce_compilation, verbose
+from .steps import Wrapper, check, draw_seeds, prepare_maps
 
 #: The options of `apply_smc` that a component's fit sets itself.
 _SET_HERE = ("n_dipoles", "max_dipoles", "noise_model", "moment_std")
@@ -97,16 +95,11 @@ def apply_smc_ica(
     request = check(forward, None, options | {"symmetric": symmetric}, rng, 1)
     maps = mne.EvokedArray(component_fields(ica, ica.get_components()), ica.info, verbose="error")
     recording = read_evoked(maps)
-    seeds = make_rng(request.seed).integers(2**63, size=ica.n_components_).tolist()
+    seeds = draw_seeds(request, ica.n_components_)
 
     results, labels = [], []
     with Threads(n_jobs) as threads, announce_compilation():
-        how: dict[str, Any] = {"recording": recording, "needs_baseline": False}
-        operator = make_operator(maps.info, forward, None, request.settings, threads, **how)
-        moved = check_positions(maps.info, operator.names, operator.types, operator.frames)
-        operator = operator._replace(doubts=(*operator.doubts, *moved))
-        for message in operator.doubts:
-            warn(message)
+        operator = prepare_maps(request, recording, threads)
         wrapper = Wrapper(request, recording, operator)
         data = maps.data[index_of(operator.names, maps.ch_names)]
         for k in ProgressBar(chosen, mesg="Fitting"):

@@ -16,11 +16,12 @@ from .._core.model.sources import gain_at, inverse_root
 from .._core.options import Options
 from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
-from .._inputs.checks import LARGEST_MOMENT, check_moments, check_offsets, check_units
-from .._inputs.operator import SMCOperator, unwrap
-from .._inputs.preparation import Operator, Settings, check_suits, make_operator, narrow
+from .._inputs.checks import LARGEST_MOMENT, check_moments, check_offsets, check_suits, check_units
+from .._inputs.operator import SMCOperator, announce_doubts, unwrap
+from .._inputs.preparation import Operator, Settings, make_operator
 from .._inputs.recording import Interval, Recording
 from .._inputs.sensors import check_positions
+from .._inputs.subspace import narrow
 from .._results.record import Fit, Record, package_versions
 from .._results.result import SMCResult
 from .._utils.logging import tempering_bar, warn
@@ -74,17 +75,13 @@ def _refuse_settings(noise_cov: mne.Covariance | None, settings: Settings) -> No
         )
 
 
-def prepare(
-    request: Request, recording: Recording, threads: Threads, coefficients: Array | None = None
-) -> Operator:
-    """Return the operator for a recording, having issued each warning about the inputs once.
-
-    `coefficients` are fitted in place of the recording's samples, if given.
-    """
-    options, doubts = request.options, []
+def _find_operator(
+    request: Request, recording: Recording, threads: Threads, needs_baseline: bool
+) -> tuple[Operator, list[str]]:
+    """Return the caller's operator or a new one, and any doubts that it suits the recording."""
     if isinstance(request.model, Operator):
         operator = request.model
-        doubts += check_suits(operator, recording)
+        doubts = check_suits(operator, recording)
     else:
         operator = make_operator(
             recording.info,
@@ -93,23 +90,45 @@ def prepare(
             request.settings,
             threads,
             recording=recording,
-            subgrid=options.wants_subgrid,
-            needs_baseline=options.noise_model == "fixed",
+            subgrid=request.options.wants_subgrid,
+            needs_baseline=needs_baseline,
         )
+        doubts = []
+    doubts += check_positions(recording.info, operator.names, operator.types, operator.frames)
+    return operator, doubts
+
+
+def prepare_maps(request: Request, maps: Recording, threads: Threads) -> Operator:
+    """Do as `prepare` for maps, which have no baseline and no true size or rank to check."""
+    operator, doubts = _find_operator(request, maps, threads, needs_baseline=False)
+    return announce_doubts(operator, doubts)
+
+
+def prepare(
+    request: Request, recording: Recording, threads: Threads, coefficients: Array | None = None
+) -> Operator:
+    """Return the operator for a recording, having issued each warning about the inputs once.
+
+    `coefficients` are fitted in place of the recording's samples, if given.
+    """
+    options = request.options
+    needs_baseline = options.noise_model == "fixed"
+    operator, doubts = _find_operator(request, recording, threads, needs_baseline)
     excerpt = recording.excerpt(operator.names)
     operator = narrow(operator, excerpt, threads)
-    doubts += check_positions(recording.info, operator.names, operator.types, operator.frames)
-    doubts += check_units(
-        operator, excerpt if coefficients is None else coefficients, recording.nave
-    )
     if coefficients is None:
+        doubts += check_units(operator, excerpt, recording.nave)
         doubts += check_offsets(operator, recording, excerpt)
+    else:
+        doubts += check_units(operator, coefficients, recording.nave)
     if options.moment_std != "auto" and options.moment_std > 100 * LARGEST_MOMENT:
         doubts.append(f"moment_std={options.moment_std:g} is in A·m. For 20 nAm, pass 20e-9.")
-    operator = operator._replace(doubts=tuple(dict.fromkeys([*operator.doubts, *doubts])))
-    for message in operator.doubts:
-        warn(message)
-    return operator
+    return announce_doubts(operator, doubts)
+
+
+def draw_seeds(request: Request, n_fits: int) -> list[int]:
+    """Return a seed for each of a call's fits, so that none depends on which others are run."""
+    return make_rng(request.seed).integers(2**63, size=n_fits).tolist()
 
 
 def make_segment(recording: Recording, data: Array, window: slice) -> Segment:

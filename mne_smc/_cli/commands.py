@@ -6,9 +6,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import mne
-import numpy as np
-
 from .._calls.apply import apply_smc
 from .._calls.batch import apply_smc_epochs
 from .._inputs.layout import make_layout
@@ -41,16 +38,22 @@ def _fit_each(
     outputs.write_set(results, targets, **anatomy)
 
 
+def _result_path(data: Path, out: Path | None) -> Path:
+    """Return `out` if it names a file, and else the data's name in that or the current folder."""
+    if out is not None and not out.is_dir():
+        return out
+    stem = re.sub(r"(-ave|-epo)?(\.fif|\.set)?(\.gz)?$", "", data.name, count=1)
+    return (out or Path()) / f"{stem}-smc.h5"
+
+
 def _fit(args: argparse.Namespace) -> None:
-    stem = re.sub(r"(-ave|-epo)?(\.fif|\.set)?(\.gz)?$", "", args.data.name, count=1)
-    name = Path(f"{stem}-smc.h5")
-    path = name if args.out is None else args.out / name if args.out.is_dir() else args.out
+    path = _result_path(args.data, args.out)
     targets = outputs.find_targets(
         path, report=not args.no_report, each=args.each, overwrite=args.overwrite
     )
     inputs = read_inputs(args)
     anatomy = {"subject": args.subject, "subjects_dir": args.subjects_dir}
-    find_anatomy(make_layout(inputs.forward), **anatomy)
+    find_anatomy(make_layout(inputs.forward), **anatomy)  # Refuse a wrong one before the fit.
     options = {key: getattr(args, key) for key in FIT_OPTIONS if key in args} | {"rng": args.seed}
     if "noise_window" in options:
         options["noise_window"] = tuple(options["noise_window"])
@@ -66,17 +69,6 @@ def _fit(args: argparse.Namespace) -> None:
     outputs.write_report(result, targets.report, **_compared(inputs), **anatomy)
 
 
-def _print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
-    print(f"{'true position (mm)':>21}{'nearest found (mm)':>24}{'error (mm)':>13}")
-    positions = 1e3 * np.array([dipole.pos[0] for dipole in found])
-    for position in [1e3 * dipole.pos[0] for dipole in truth] if found else []:
-        errors = np.linalg.norm(positions - position, axis=1)
-        cells = [
-            "".join(f"{x:7.1f}" for x in row) for row in (position, positions[errors.argmin()])
-        ]
-        print(f"{cells[0]}   {cells[1]}{errors.min():13.1f}")
-
-
 def _demo(args: argparse.Namespace) -> None:
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
@@ -88,7 +80,7 @@ def _demo(args: argparse.Namespace) -> None:
     inputs = Inputs(*simulated)
     result = apply_smc(*inputs, rng=args.seed)
     print(f"\n{result}\n")
-    _print_errors(result.dipoles, truth)
+    outputs.print_errors(result.dipoles, truth)
     if args.out:
         outputs.save(result, targets.result)
         outputs.write_report(result, targets.report, **_compared(inputs))

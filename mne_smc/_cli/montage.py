@@ -16,7 +16,7 @@ from .._template.alignment import CAP_RADIUS, fit_sphere
 from .._template.names import look_up, split_name, standard_positions
 from .._template.sensors import has_position, named_landmarks
 from .._utils.logging import warn
-from .tables import read_lines, read_table
+from .coordinates import read_lines, read_table
 
 #: Formats that are not plain text, or that span several files.
 _READERS = {

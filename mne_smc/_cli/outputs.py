@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
+import numpy as np
 import pandas as pd
 
+from .._core.common import Array
 from .._results.anatomy import find_anatomy
 from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults
@@ -52,6 +54,22 @@ def print_table(table: pd.DataFrame) -> None:
             print(f"The map of dipole {number}: {', '.join(likeliest)}")
 
 
+def print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
+    """Print each true position beside the nearest one that was found."""
+
+    def write(position: Array) -> str:
+        return "".join(f"{coordinate:7.1f}" for coordinate in position)
+
+    print(f"{'true position (mm)':>21}{'nearest found (mm)':>24}{'error (mm)':>13}")
+    if not found:
+        return
+    positions = 1e3 * np.array([dipole.pos[0] for dipole in found])
+    for dipole in truth:
+        true = 1e3 * dipole.pos[0]
+        errors = np.linalg.norm(positions - true, axis=1)
+        print(f"{write(true)}   {write(positions[errors.argmin()])}{errors.min():13.1f}")
+
+
 def save(result: SMCResult | SMCResults, path: Path) -> None:
     """Write the result itself."""
     result.save(path, overwrite=True)
@@ -86,7 +104,11 @@ def write_set(results: SMCResults, targets: Targets, **anatomy: Any) -> None:
         print(f"Wrote {targets.others[ending]}")
     layout = fit_of(next(result for result in results if result)).layout
     has_mri = find_anatomy(layout, **anatomy).t1 is not None
-    kinds: list[Any] = ["map", "dipoles"] if has_mri else ["map"] if layout.find_lattice() else []
+    kinds: list[Any] = []
+    if has_mri or layout.find_lattice():
+        kinds.append("map")
+    if has_mri:  # Dipoles lie between the source points, so they need the MRI's finer grid.
+        kinds.append("dipoles")
     for kind in kinds:
         path = targets.others[f"-{kind}.nii.gz"]
         results.to_nifti(path, kind=kind, mri_resolution=has_mri, **anatomy, overwrite=True)

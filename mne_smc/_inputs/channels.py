@@ -149,15 +149,19 @@ def spread_rows(vectors: Array, columns: list[str], names: list[str]) -> Array:
     return spread
 
 
+def projector_vectors(projs: list[mne.Projection], names: list[str]) -> Array:
+    """Return the vectors (rows) of projectors, applied or not, on the named channels."""
+    blocks = [spread_rows(proj["data"]["data"], proj["data"]["col_names"], names) for proj in projs]
+    return np.vstack([np.empty((0, len(names))), *blocks])
+
+
 def projector_patterns(projs: list[mne.Projection], names: list[str], types: Array) -> Array:
-    """Return the projectors' vectors (rows), applied or not, and the electrodes' common modes.
+    """Return the projectors' vectors (rows) and the electrodes' common modes.
 
     Ignoring those makes the fit the same for any reference of data, covariance and gain.
     """
-    patterns = [np.array([types == kind for kind in ELECTRODES], float)]
-    for proj in projs:
-        patterns.append(spread_rows(proj["data"]["data"], proj["data"]["col_names"], names))
-    return np.vstack(patterns)
+    common_modes = np.array([types == kind for kind in ELECTRODES], float)
+    return np.vstack([common_modes, projector_vectors(projs, names)])
 
 
 def span_patterns(patterns: Array, types: Array) -> Array:

@@ -4,9 +4,11 @@ import numpy as np
 
 from .._core.common import Array
 from .._core.estimates.posterior import Posterior
+from .channels import check_compensation, name_some, projector_patterns, span_patterns
+from .maxwell import find_expansion
+from .noise.whitening import Whitening
 from .preparation import Operator
 from .recording import Recording
-from .whitening import Whitening
 
 #: The moments (A·m) that a brain's field can stand for. The largest spikes reach a few 1e-6.
 SMALLEST_MOMENT, LARGEST_MOMENT = 2e-10, 1e-5
@@ -17,6 +19,32 @@ FEWEST_SAMPLES = 10
 #: Offsets have half their power in the directions that a brain reaches least, and responses less
 #: than this share.
 ROUGH_SHARE = 0.15
+
+
+def check_suits(operator: Operator, recording: Recording) -> list[str]:
+    """Refuse data that an operator made earlier does not suit, or return warnings."""
+    info, names, types = recording.info, operator.names, operator.types
+    if lost := set(names) - (set(info.ch_names) - set(info["bads"])):
+        raise ValueError(
+            f"The operator uses channels that the data lack or mark bad "
+            f"({name_some(sorted(lost))}). Make it again from the data's info."
+        )
+    check_compensation(info, names, operator.grades)
+    patterns = span_patterns(projector_patterns(info["projs"], names, types), types)
+    not_ignored = operator.project(patterns)
+    if np.abs(not_ignored).sum() > 0.01:
+        raise ValueError(
+            "The data have projectors that the operator lacks. Make it again from their info."
+        )
+    if operator.maxwell_filtered:
+        return []
+    expansion = find_expansion(info, names, types, recording)
+    if expansion is None:
+        return []
+    return [
+        f"The data were Maxwell filtered to rank {expansion.rank}, which the operator does not "
+        "know, so noise can pass for dipoles. Pass the forward solution and the covariance instead."
+    ]
 
 
 def _check_power(whitening: Whitening, types: Array, data: Array, nave: float) -> list[str]:

@@ -14,8 +14,9 @@ from scipy.optimize import least_squares
 
 from .._core.common import Array
 from .._utils.logging import log_level
-from .channels import index_of
+from .channels import index_of, sensor_groups
 from .ica import ROUNDING
+from .recording import Recording
 
 #: MNE's defaults: the origin (m), the two orders, and the weight of magnetometers.
 ORIGIN, INNER_ORDER, OUTER_ORDER, MAG_SCALE = (0.0, 0.0, 0.04), 8, 3, 100.0
@@ -135,6 +136,20 @@ def detect_expansion(
         search = least_squares(outside, origin, x_scale=0.01, gtol=None, xtol=1e-7, max_nfev=15)
         misfit, origin = 2 * search.cost, search.x
     return guess._replace(origin=origin) if misfit <= ROUNDING else None
+
+
+def find_expansion(
+    info: mne.Info, names: list[str], types: Array, recording: Recording | None
+) -> Expansion | None:
+    """Return the Maxwell filter that the MEG channels went through, on record or not."""
+    rows = sensor_groups(types).get("meg")
+    if rows is None:
+        return None
+    expansion = recorded_expansion(info)
+    if expansion is None and recording is not None:
+        meg = [names[row] for row in rows]
+        return detect_expansion(info, meg, types[rows], next(recording.finite_trials(meg)))
+    return expansion
 
 
 def rebuild_filter(

@@ -10,9 +10,9 @@ from .._core.threads import Threads
 from .._utils.logging import announce_compilation, verbose, warn
 from .channels import check_type
 from .ica import ICAs
+from .noise.rank import Rank
 from .preparation import Operator, Settings, make_operator
 from .sensors import check_positions
-from .whitening import Rank
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +42,17 @@ class SMCOperator:
 def unwrap(forward: mne.Forward | SMCOperator) -> mne.Forward | Operator:
     """Return the record behind an operator, or a forward solution as it is."""
     check_type("forward", forward, (mne.Forward, SMCOperator), "an mne.Forward or an SMCOperator")
-    return forward._record if isinstance(forward, SMCOperator) else forward
+    if isinstance(forward, SMCOperator):
+        return forward._record  # noqa: SLF001 (the class's own module hands out its record)
+    return forward
+
+
+def announce_doubts(operator: Operator, further: list[str]) -> Operator:
+    """Warn once of each of an operator's doubts and of `further` ones, and return it with all."""
+    doubts = tuple(dict.fromkeys([*operator.doubts, *further]))
+    for message in doubts:
+        warn(message)
+    return operator._replace(doubts=doubts)
 
 
 @verbose
@@ -85,11 +95,8 @@ def make_smc_operator(
     settings = Settings(rank, loose, location_prior, ica)
     with Threads(n_jobs) as threads, announce_compilation():
         record = make_operator(info, forward, noise_cov, settings, threads)
-    for message in (
-        *record.doubts,
-        *check_positions(info, record.names, record.types, record.frames),
-    ):
-        warn(message)
+    # Each fit checks the positions of its own data, so the operator does not keep these doubts.
+    announce_doubts(record, check_positions(info, record.names, record.types, record.frames))
     operator = SMCOperator(record)
     logger.info("Prepared %s", operator)
     return operator

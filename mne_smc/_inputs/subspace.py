@@ -8,15 +8,20 @@ from mne.utils import logger
 from scipy.linalg import null_space
 
 from .._core.common import Array
-from .._core.model.sources import sorted_modes
+from .._core.model.sources import restrict, sorted_modes
+from .._core.threads import Threads
+from .channels import span_patterns
 from .ica import ROUNDING
-from .whitening import LARGE_LOSS, Whitening, numerical_rank
+from .noise.rank import LARGE_LOSS
+from .noise.spectrum import numerical_rank
+from .noise.whitening import Whitening
+from .preparation import Operator, make_instrument
 
 #: Up to this share of the directions is cheap to lose twice over.
 SMALL_LOSS = 1 / 6
 
 
-def empty_rows(whitening: Whitening, data: Array) -> Array:
+def _empty_rows(whitening: Whitening, data: Array) -> Array:
     """Tell which rows of the whitener neither the covariance nor the data have."""
     empty = np.zeros(len(whitening.whitener), bool)
     if not whitening.guessed.any():
@@ -67,7 +72,7 @@ def _subtracted(whitening: Whitening, rows: Array, missing: Array) -> Array:
     return np.hstack([missing, image / np.linalg.norm(image, axis=0)])
 
 
-def data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[str]) -> Array:
+def _data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[str]) -> Array:
     """Return orthonormal rows for the whitened directions that a fit to the data can use.
 
     A loss is added to `doubts` if it is large, or if the user `stated` a rank.
@@ -85,9 +90,51 @@ def data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list[
                 f"covariance's {rows.sum()}. Only the directions that they have are fitted. Clean "
                 "the data and the covariance alike, and keep all components, to avoid this."
             )
-            (doubts.append if stated or share > LARGE_LOSS else logger.info)(message)
+            if stated or share > LARGE_LOSS:
+                doubts.append(message)
+            else:
+                logger.info(message)
             lost = _subtracted(whitening, rows, missing)
             kept = null_space(lost.T, rcond=1e-3).T
         blocks.append(np.zeros((len(kept), len(white))))
         blocks[-1][:, rows] = kept
     return np.vstack(blocks)
+
+
+def _lost_patterns(whitening: Whitening, basis: Array) -> Array:
+    """Return the sensor patterns (columns) of the whitened directions outside `basis` (rows)."""
+    patterns = []
+    for group in np.unique(whitening.groups):
+        rows = whitening.groups == group
+        patterns.append(whitening.colorer[:, rows] @ null_space(basis[:, rows]))
+    return np.hstack(patterns)
+
+
+def narrow(operator: Operator, data: Array, threads: Threads) -> Operator:
+    """Return the operator without any directions that were removed from these data."""
+    whitening, removed, doubts = operator.whitening, operator.removed, list(operator.doubts)
+    stated, rank = operator.settings["rank"] is not None, len(whitening.whitener)
+    empty = _empty_rows(whitening, data)
+    present = np.eye(rank)[~empty]
+    if empty.any():
+        whitening = whitening.restrict(present)
+        if stated or empty.sum() > LARGE_LOSS * rank:
+            doubts.append(
+                f"The data and the noise covariance have rank {len(present)} where the channels "
+                f"should have {rank}. Only the directions that they have are fitted. Keep all "
+                "components, or pass the ICA as ica."
+            )
+    basis = _data_subspace(whitening, data, stated, doubts)
+    if len(basis) == rank:
+        return operator
+    if len(basis) < len(present):
+        lost = _lost_patterns(whitening, basis)
+        removed = span_patterns(np.hstack([removed, lost]).T, operator.types)
+    whitening = whitening.restrict(basis)
+    instrument = make_instrument(whitening, operator.layout)
+    return operator._replace(
+        removed=removed,
+        whitening=whitening,
+        sources=restrict(operator.sources, basis @ present, instrument, threads),
+        doubts=tuple(doubts),
+    )

@@ -18,6 +18,15 @@ SUFFIXES = (".nii", ".nii.gz")
 MARK_RADIUS, LONGEST_REACH = 3.0, 12.0
 
 
+class Content(NamedTuple):
+    """What an image can show."""
+
+    layout: Layout
+    values: Array  # one per source point
+    dipoles: Array  # (n_dipoles, 3), MRI frame, m
+    numbered: bool  # whether a dipole's mark holds its number, or adds one to a count
+
+
 class Grid(NamedTuple):
     """The arguments of `to_nifti` that choose the voxels."""
 
@@ -62,21 +71,14 @@ def _draw_dipoles(t1: nibabel.MGHImage, points: Array, numbered: bool) -> Array:
 
 
 def export_image(
-    layout: Layout,
-    values: Array,
-    dipoles: Array,
-    kind: str,
-    grid: Grid,
-    fname: str | PathLike[str] | None,
-    overwrite: bool,
-    *,
-    numbered: bool,
+    content: Content, kind: str, grid: Grid, fname: str | PathLike[str] | None, overwrite: bool
 ) -> nibabel.Nifti1Image:
-    """Make and save the image of `to_nifti`, from a value per point and dipoles (MRI frame, m)."""
+    """Make the image of `to_nifti`, and save it if it has a name."""
     if kind not in ("map", "dipoles"):
         raise ValueError(f"kind must be 'map' or 'dipoles', got {kind!r}.")
     if fname is not None:
         check_target(fname, SUFFIXES, overwrite)
+    layout, values, dipoles, numbered = content
     mri_resolution, subject, subjects_dir = grid
     if mri_resolution is None:
         mri_resolution = kind == "dipoles" or subject is not None or subjects_dir is not None

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from scipy.linalg import orth
+from mne.transforms import apply_trans
 
+from .. import __version__
 from .._core.common import Array
 from .._core.estimates.locations import credible_region
 from .._core.estimates.posterior import Assessment, Configuration, Posterior
-from .._inputs.channels import type_scales
+from .._inputs.channels import projector_vectors, type_scales
 from .._inputs.layout import Layout
+from .._inputs.noise.whitening import ignoring
 from .dipoles import amplitudes, head_moments, make_dipoles, radial_axes, spread_along
 
 #: With no assessment, a dipole counts as active while it has this share of its peak amplitude.
@@ -35,32 +37,8 @@ class Record(NamedTuple):
 @cache
 def package_versions() -> dict[str, str]:
     """Return the versions of the packages that decide a result."""
-    from .. import __version__
-
     others = {name: version(name) for name in ("mne", "numpy", "scipy", "numba")}
     return {"mne-smc": __version__, **others}
-
-
-def projector_patterns(projs: list[mne.Projection], names: list[str]) -> Array:
-    """Return the vectors (columns) of projectors, applied or not, on the named channels."""
-    patterns = [np.empty((len(names), 0))]
-    for proj in projs:
-        columns = {name: column for column, name in enumerate(proj["data"]["col_names"])}
-        padded = np.pad(proj["data"]["data"], ((0, 0), (0, 1)))
-        patterns.append(padded[:, [columns.get(name, -1) for name in names]].T)
-    return np.hstack(patterns)
-
-
-def ignoring(whitener: Array, patterns: Array) -> Array:
-    """Make a whitener blind to some field patterns (columns)."""
-    images = whitener @ patterns
-    sizes = np.linalg.norm(images, axis=0)
-    # Of a pattern that it ignores already, only the rounding to single precision is left.
-    seen = sizes > 1e-5 * np.linalg.norm(np.abs(whitener) @ np.abs(patterns), axis=0)
-    if not seen.any():
-        return whitener
-    basis = orth(images[:, seen] / sizes[seen], rcond=1e-6)
-    return whitener - basis @ (basis.T @ whitener)
 
 
 class Fit(NamedTuple):
@@ -87,6 +65,26 @@ class Fit(NamedTuple):
         return head_moments(self.found, self.layout.normals)[0]
 
     @property
+    def fourier_moments(self) -> Array:
+        """A band's complex moments, shape (n_dipoles, 3, n_epochs, n_freqs)."""
+        if self.record.freqs is None:
+            raise ValueError("This is a fit in the time domain. Use result.moments.")
+        n_freqs = len(self.record.freqs)
+        n_epochs = len(self.record.times) // (2 * n_freqs)
+        parts = self.moments.reshape(self.n_dipoles, 3, n_epochs, n_freqs, 2)
+        return parts[..., 0] + 1j * parts[..., 1]
+
+    @property
+    def dipole_map(self) -> Array:
+        """The expected number of dipoles at each source point."""
+        return self.found.location_probability.sum(axis=0)
+
+    @property
+    def mri_positions(self) -> Array:
+        """The dipoles' positions (m) in the MRI frame."""
+        return apply_trans(self.layout.head_to_mri, self.found.positions)
+
+    @property
     def amplitude_std(self) -> Array:
         """The standard deviation of each amplitude, shape (n_dipoles, n_times)."""
         found, normals = self.found, self.layout.normals
@@ -102,6 +100,9 @@ class Fit(NamedTuple):
         """The goodness of fit and the active spans; rough ones for a result from version 1."""
         if self.n_dipoles in self.posterior.assessments:
             return self.posterior.assessments[self.n_dipoles]
+        return self._assess_roughly()
+
+    def _assess_roughly(self) -> Assessment:
         scale = self._residual_scale()[:, None]
         left = (((self.data - self.fitted) / scale) ** 2).sum() / ((self.data / scale) ** 2).sum()
         sizes = np.linalg.norm(self.found.moments, axis=1)
@@ -154,7 +155,7 @@ class Fit(NamedTuple):
         if self.whitener is not None:
             return self.whitener
         common_mode = np.equal(self.info.get_channel_types(), "eeg")
-        patterns = np.c_[projector_patterns(self.info["projs"], self.info.ch_names), common_mode]
+        patterns = np.c_[projector_vectors(self.info["projs"], self.info.ch_names).T, common_mode]
         return ignoring(np.diag(1 / self._residual_scale()), patterns)
 
     def _residual_scale(self) -> Array:

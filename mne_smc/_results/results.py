@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from .._inputs.channels import check_type
 from .anatomy import SubjectsDir
 from .record import FitSet
+from .result import SMCResult, fit_of
 from .sets.frame import finished, make_density, mri_positions
-from .single import SMCResult, fit_of
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
@@ -181,11 +181,13 @@ class SMCResults(Sequence[SMCResult | None]):
         image : nibabel.nifti1.Nifti1Image
             The image.
         """
-        from .images import Grid, export_image
+        from .images import Content, Grid, export_image
 
-        fits, grid = finished(fits_of(self)), Grid(mri_resolution, subject, subjects_dir)
-        content = (*make_density(fits), mri_positions(fits))
-        return export_image(*content, kind, grid, fname, overwrite, numbered=False)
+        fits = finished(fits_of(self))
+        layout, density = make_density(fits)
+        content = Content(layout, density, mri_positions(fits), numbered=False)
+        grid = Grid(mri_resolution, subject, subjects_dir)
+        return export_image(content, kind, grid, fname, overwrite)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write all fits to one HDF5 file for :func:`read_smc`, with what they share stored once.
@@ -206,4 +208,5 @@ def fits_of(results: SMCResults) -> FitSet:
     """Return the records behind a set of results, and refuse anything else."""
     check_type("results", results, SMCResults, "an SMCResults, such as SMCResults([first, second])")
     fits = [None if result is None else fit_of(result) for result in results]
-    return FitSet(fits, results.errors, results._labels)
+    labels = results._labels  # noqa: SLF001 (the class's own module hands out its record)
+    return FitSet(fits, results.errors, labels)

@@ -63,18 +63,9 @@ def _distributed_maps(
 def _peak_table(fit: Fit, maps: dict[str, Array], times: list[float]) -> pd.DataFrame:
     layout, found = fit.layout, fit.found.positions
     peaks = []
-    for dipole, point, row in zip(
-        fit.make_dipoles(), fit.found.sources, fit.found.location_probability, strict=True
-    ):
-        peaks.append(
-            (
-                "SMC",
-                point,
-                dipole.pos[0],
-                dipole.times[np.abs(dipole.amplitude).argmax()],
-                row[point],
-            )
-        )
+    for k, dipole in enumerate(fit.make_dipoles()):
+        point, time = fit.found.sources[k], dipole.times[np.abs(dipole.amplitude).argmax()]
+        peaks.append(("SMC", point, dipole.pos[0], time, fit.found.location_probability[k, point]))
     for (name, values), time in zip(maps.items(), times, strict=True):
         peaks.append((name, values.argmax(), layout.positions[values.argmax()], time, values.max()))
     rows = []
@@ -190,20 +181,15 @@ def plot_comparison(
     check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
     if fit.record.freqs is not None or forward["nsource"] != len(fit.layout.vertices):
         raise ValueError("Pass a fit in the time domain, and the forward solution that it used.")
-    slack = 0.5 / evoked.info["sfreq"]
-    if (
-        not evoked.times[0] - slack
-        <= fit.record.times[0]
-        <= fit.record.times[-1]
-        <= evoked.times[-1] + slack
-    ):
+    times, slack = fit.record.times, 0.5 / evoked.info["sfreq"]
+    if times[0] < evoked.times[0] - slack or times[-1] > evoked.times[-1] + slack:
         raise ValueError(
             "evoked does not cover the window of the fit. Pass the one that was fitted."
         )
     to_mni = find_anatomy(fit.layout, subject, subjects_dir).to_mni
     folder = find_cortex(fit, subject, subjects_dir) if fit.layout.on_cortex.any() else None
-    maps, times = _distributed_maps(fit, evoked, forward, noise_cov)
-    first, last = 1e3 * fit.record.times[[0, -1]]
+    maps, peak_times = _distributed_maps(fit, evoked, forward, noise_cov)
+    first, last = 1e3 * times[[0, -1]]
     titles = [
         f"SMC, {first:.0f} to {last:.0f} ms",
         *(f"{name}, peak in the window" for name in maps),
@@ -215,4 +201,4 @@ def plot_comparison(
         for ax, title in zip(top, titles, strict=True):
             ax.set_title(title)
         add_dipole_legend(figure, fit.n_dipoles)
-    return finish(figure, show), _peak_table(fit, maps, times)
+    return finish(figure, show), _peak_table(fit, maps, peak_times)

@@ -5,8 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._inputs.channels import check_type
+from .._results.result import fit_of
 from .._results.results import SMCResults
-from .._results.single import fit_of
 from ._curves import draw_map
 from ._style import finish, make_axes
 from ._volume import draw_dipoles

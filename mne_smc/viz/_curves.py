@@ -21,10 +21,10 @@ def _abscissa(fit: Fit) -> tuple[Any, str]:
     return np.arange(len(fit.record.times)), "Fourier coefficient"
 
 
-def _draw_spectra(ax: Any, result: SMCResult) -> None:
-    power = (np.abs(result.get_fourier_moments()) ** 2).sum(axis=1).mean(axis=1)
+def _draw_spectra(ax: Any, fit: Fit) -> None:
+    power = (np.abs(fit.fourier_moments) ** 2).sum(axis=1).mean(axis=1)
     for k, spectrum in enumerate(1e9 * np.sqrt(power)):
-        ax.plot(result.freqs, spectrum, "o-", color=dipole_color(k), label=f"Dipole {k + 1}")
+        ax.plot(fit.record.freqs, spectrum, "o-", color=dipole_color(k), label=f"Dipole {k + 1}")
     ax.set(xlabel="Frequency (Hz)", ylabel="RMS amplitude over epochs (nAm)", ylim=(0, None))
 
 
@@ -72,7 +72,7 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
         raise ValueError(f"level must be between 0 and 1 (0.95, say), got {level!r}.")
     figure, ((ax,),) = make_axes(1, 1, (6.4, 3.4))
     if fit.record.freqs is not None:
-        _draw_spectra(ax, result)
+        _draw_spectra(ax, fit)
     else:
         _draw_courses(ax, fit, level)
     if fit.n_dipoles:

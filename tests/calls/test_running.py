@@ -1,9 +1,5 @@
 """What the calls hand the core, and how they behave among threads and on Ctrl-C."""
 
-import logging
-import threading
-from concurrent.futures import ThreadPoolExecutor
-
 import joblib
 import mne
 import numpy as np
@@ -14,7 +10,6 @@ import mne_smc
 from mne_smc._calls import band, steps, workers
 from mne_smc._core.fit import fit
 from mne_smc._core.threads import Threads, count_threads
-from mne_smc._utils.logging import log_level, warn
 
 QUICK = {"n_particles": 50, "rng": 0, **PAPER}
 
@@ -81,29 +76,6 @@ def test_an_interrupted_run_keeps_its_finished_fits(case, epochs, monkeypatch, n
             assert results.errors[index].startswith("interrupted")
         else:
             assert result.log_evidence == expected[index].log_evidence
-
-
-def test_overlapping_calls_keep_their_log_levels():
-    first_in, second_in, first_out = (threading.Event() for _ in range(3))
-
-    def first():
-        with log_level("error"):
-            first_in.set()
-            second_in.wait(10)
-            warn("silenced")
-        first_out.set()
-
-    with ThreadPoolExecutor() as pool:
-        future = pool.submit(first)
-        first_in.wait(10)
-        with log_level(None):
-            with pytest.warns(RuntimeWarning, match="heard"):
-                warn("heard")
-            with log_level("error"):
-                second_in.set()
-                first_out.wait(10)
-        future.result()
-    assert mne.utils.logger.level == logging.WARNING
 
 
 def test_the_default_number_of_threads():

@@ -6,6 +6,7 @@ import pytest
 from simulation import PAPER, TARGETS, discrete_forward, simulate
 
 from mne_smc import datasets
+from mne_smc._results.result import fit_of
 
 
 def label_around(forward, point, radius=0.025):
@@ -33,7 +34,8 @@ def test_a_point_with_no_gain(case, options):
     case.forward["sol"]["data"][:, :3] = 0
     result = case.check(**options)
     assert all(
-        np.isfinite(found.moments).all() for found in result._fit.posterior.configurations.values()
+        np.isfinite(found.moments).all()
+        for found in fit_of(result).posterior.configurations.values()
     )
 
 

@@ -28,7 +28,7 @@ def finished(fits: FitSet) -> list[Fit]:
 
 def mri_positions(fits: list[Fit]) -> Array:
     """Return the position (m) of every dipole of every fit."""
-    return np.vstack([apply_trans(fit.layout.head_to_mri, fit.found.positions) for fit in fits])
+    return np.vstack([fit.mri_positions for fit in fits])
 
 
 def make_density(fits: list[Fit]) -> tuple[Layout, Array]:
@@ -50,7 +50,7 @@ def make_density(fits: list[Fit]) -> tuple[Layout, Array]:
     rows = dict(zip(layouts, np.split(index, ends[:-1]), strict=True))
     density = np.zeros(len(union))
     for fit in fits:
-        density[rows[id(fit.layout.positions)]] += fit.found.location_probability.sum(axis=0)
+        density[rows[id(fit.layout.positions)]] += fit.dipole_map
     positions = apply_trans(np.linalg.inv(first.head_to_mri), points[kept])
     parts, vertices = union.T
     layout = first._replace(parts=parts, vertices=vertices, positions=positions, normals=None)

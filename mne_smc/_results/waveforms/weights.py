@@ -6,11 +6,12 @@ import mne
 import numpy as np
 
 from ..._core.common import Array
-from ..._inputs.channels import index_of, name_some
+from ..._inputs.channels import index_of, name_some, projector_vectors
 from ..._inputs.maxwell import recorded_expansion
+from ..._inputs.noise.whitening import ignoring
 from ..._inputs.sensors import sensor_frames
 from ..._utils.logging import warn
-from ..record import Fit, ignoring, projector_patterns
+from ..record import Fit
 
 #: A dipole rotates if a further direction has this share of the main one's amplitude.
 ROTATION = 0.25
@@ -85,9 +86,8 @@ def make_filter(fit: Fit, info: mne.Info) -> Filter:
         raise ValueError("This result has no dipole, so there are no waveforms.")
     usable, fields = _usable_channels(fit, info), fit.fields[fit.n_dipoles]
     # A lost channel could hold anything, and so could what a projector removes.
-    unknown = np.hstack(
-        [np.eye(len(usable))[:, ~usable], projector_patterns(info["projs"], fit.info.ch_names)]
-    )
+    lost = np.eye(len(usable))[:, ~usable]
+    unknown = np.hstack([lost, projector_vectors(info["projs"], fit.info.ch_names).T])
     whitener = ignoring(fit.get_whitener(), unknown)
     patterns = [axes @ field for axes, field in zip(_directions(fit), fields, strict=True)]
     main = np.cumsum([0, *map(len, patterns[:-1])])

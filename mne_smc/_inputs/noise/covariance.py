@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from .._core.common import Array
-from .channels import ELECTRODES, index_of, name_some
-from .maxwell import Maxwell
-from .recording import Recording
+from ..._core.common import Array
+from ..channels import ELECTRODES, index_of, name_some
+from ..maxwell import Maxwell
+from ..recording import Recording
 
 #: A baseline needs this many samples to give a noise level.
 SHORTEST_BASELINE = 5

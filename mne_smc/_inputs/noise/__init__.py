@@ -1,0 +1,1 @@
+"""From a noise covariance to a whitener of the right rank."""
