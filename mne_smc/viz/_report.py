@@ -55,6 +55,7 @@ def _as_arguments(anatomy: Anatomy) -> dict[str, Any]:
 
 
 def _peaks_table(peaks: pd.DataFrame) -> str:
+    """List the peaks of dSPM and sLORETA. The dipoles stand in the summary already."""
     return html_table(
         [
             {
@@ -64,6 +65,7 @@ def _peaks_table(peaks: pd.DataFrame) -> str:
                 "to the nearest dipole (mm)": write_numbers(row["to_nearest_dipole_mm"]),
             }
             for row in peaks.to_dict("records")
+            if row["method"] != "SMC"
         ]
     )
 
@@ -173,10 +175,8 @@ def add_to_report(
     if any(given) and not all(given):
         raise ValueError("The comparison needs evoked, forward and noise_cov. Pass all or none.")
     known = _choose_anatomy(fit.layout, report, subject, subjects_dir)
-    anatomy, add = (
-        _as_arguments(known),
-        _Section(report, title or f"Dipoles: {describe_data(fit)}").add,
-    )
+    anatomy = _as_arguments(known)
+    add = _Section(report, title or f"Dipoles: {describe_data(fit)}").add
     add("Summary", as_html(fit, known))
     add("Number of dipoles", plot_count(result, show=False))
     if known.t1 is not None:
@@ -195,6 +195,6 @@ def add_to_report(
         inputs = evoked, forward, noise_cov
         figure, peaks = plot_comparison(result, *inputs, **anatomy, backend=backend, show=False)
         add("Beside dSPM and sLORETA", figure)
-        add("Peaks", _peaks_table(peaks))
+        add("Peaks of dSPM and sLORETA", _peaks_table(peaks))
     add("Tempering", plot_history(result, show=False))
     return report

@@ -32,7 +32,10 @@ def test_fit(folder, capsys):
     result = read_smc(folder / "a-smc.h5")
     assert (result.n_dipoles, result.options["n_particles"]) == (2, 200)
     assert result.times[0] == pytest.approx(0.02)
-    assert "sLORETA" in (folder / "a-smc.html").read_text(encoding="utf-8")
+    page = (folder / "a-smc.html").read_text(encoding="utf-8")
+    assert "<td>sLORETA</td>" in page
+    assert "<td>SMC</td>" not in page  # The dipoles stand in one table only.
+    assert page.count("<th>Dipole</th>") == 1
     assert main(arguments) == 1
     assert "--overwrite" in capsys.readouterr().err
     assert main(["fit", FILES[0], "--condition", "0", FILES[1], "--no-report", "--overwrite"]) == 0
@@ -95,6 +98,7 @@ def test_demo_with_no_display(tmp_path):
     bare = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}
     command = [sys.executable, "-m", "mne_smc", "demo", "--out", str(tmp_path / "new")]
     done = subprocess.run(command, env=bare, capture_output=True, text=True, check=True)
-    assert "true position" in done.stdout
+    rows = done.stdout.split("error (mm)\n")[1].splitlines()[:3]
+    assert all(0 < float(row.split()[-1]) < 10 for row in rows)  # They lie off the grid.
     assert read_smc(tmp_path / "new/demo-smc.h5").n_dipoles == 3
     assert 'alt="Cortex"' in (tmp_path / "new/demo-smc.html").read_text(encoding="utf-8")
