@@ -1,4 +1,4 @@
-"""No released name, argument, default or flag can vanish."""
+"""No released name, argument, default, attribute, column or flag can vanish."""
 
 from pathlib import Path
 
