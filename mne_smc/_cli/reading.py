@@ -65,10 +65,9 @@ def _choose_epochs(epochs: mne.BaseEpochs, condition: str | None) -> mne.BaseEpo
     try:
         return epochs[condition]  # This knows tags too: "left" finds "target/left".
     except KeyError:
-        codes = list(epochs.event_id.values())
-        return epochs[
-            epochs.events[:, 2] == codes[_find_condition(list(epochs.event_id), condition)]
-        ]
+        names = list(epochs.event_id)
+        code = epochs.event_id[names[_find_condition(names, condition)]]
+        return epochs[epochs.events[:, 2] == code]
 
 
 def _covariance(epochs: mne.BaseEpochs, window: list[float] | None) -> mne.Covariance | None:

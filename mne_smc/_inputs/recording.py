@@ -70,7 +70,8 @@ def find_window(times: Array, sfreq: float, tmin: float | None, tmax: float | No
     """Return the samples from the one nearest `tmin` to the one nearest `tmax`, as MNE crops."""
     last = times[-1] if tmax is None else tmax
     stop = _nearest_sample("tmax", last, times, sfreq)
-    first = tmin if tmin is not None else 0.0 if times[0] <= 0 < last else times[0]
+    default_start = 0.0 if times[0] <= 0 < last else times[0]
+    first = default_start if tmin is None else tmin
     start = _nearest_sample("tmin", first, times, sfreq)
     if tmin is not None and tmax is not None and tmin > tmax:
         raise ValueError(f"tmin={tmin} is after tmax={tmax}. Swap them.")

@@ -61,7 +61,10 @@ class _Levels(logging.Filter):
 
     def _apply(self) -> None:
         logger.setLevel(min((stack[-1] for stack in self._stacks.values()), default=self._outside))
-        (logger.addFilter if self._stacks else logger.removeFilter)(self)
+        if self._stacks:
+            logger.addFilter(self)
+        else:
+            logger.removeFilter(self)
 
 
 def _parse_level(level: bool | str | int) -> int:

@@ -39,14 +39,15 @@ def find_cortex(fit: Fit, subject: str | None, subjects_dir: SubjectsDir) -> Pat
 def project(layout: Layout, folder: Path, cortex: list[surface.Hemisphere]) -> tuple[Array, Array]:
     """Return each point's hemisphere and vertex; the hemisphere is -1 far from the cortex."""
     sides, vertices = np.where(layout.on_cortex, layout.parts, -1), layout.vertices.copy()
-    lacking = layout.on_cortex & (
-        vertices >= np.array([len(half.points) for half in cortex])[sides]
-    )
+    n_vertices = np.array([len(half.points) for half in cortex])
+    lacking = layout.on_cortex & (vertices >= n_vertices[sides])
     if lacking.any() and folder.name not in TEMPLATES:
         raise ValueError("The source space has vertices that the surfaces lack. Check subject.")
+    # Points with no vertex here go to the nearest one, within their hemisphere if they have one.
     loose = lacking | ~layout.on_cortex
     points = 1e3 * apply_trans(layout.head_to_mri, layout.positions)
-    own, best = sides.copy(), np.where(loose, REACH, 0.0)
+    own = sides.copy()
+    best = np.where(loose, REACH, 0.0)  # The distance to beat; the other points stay put.
     sides[loose] = -1
     for side, hemi in enumerate(HEMIS):
         for path in (folder / "surf" / f"{hemi}.{name}" for name in ("white", "pial")):

@@ -101,8 +101,10 @@ def _read_sealed(path: Path) -> Fit | FitSet:
     infos: dict[int, mne.Info] = {}
 
     def resolve(item: dict[str, Any]) -> Any:
+        if "_array" in item:
+            return arrays[item["_array"]]
         if "_info" not in item:
-            return arrays[item["_array"]] if "_array" in item else item
+            return item
         if item["_info"] not in infos:
             infos[item["_info"]] = load_info(arrays[item["_info"]].tobytes())
         return infos[item["_info"]]
@@ -111,7 +113,8 @@ def _read_sealed(path: Path) -> Fit | FitSet:
     if "fit" in index:
         return _build(index["fit"])
     errors = {int(number): reason for number, reason in index["errors"].items()}
-    return FitSet([tree and _build(tree) for tree in index["fits"]], errors, index["labels"])
+    fits = [None if tree is None else _build(tree) for tree in index["fits"]]
+    return FitSet(fits, errors, index["labels"])
 
 
 def _read_unsealed(path: Path) -> Fit | int | None:
@@ -132,18 +135,23 @@ def _read_unsealed(path: Path) -> Fit | int | None:
     return fit
 
 
+def _read_any(path: Path) -> Fit | FitSet | int | None:
+    """Return a file's content, its version if that is too new, or None if it is not a result."""
+    version = check_seal(path)
+    if version == 1:
+        return _read_unsealed(path)
+    if version == FORMAT_VERSION:
+        return _read_sealed(path)
+    return version
+
+
 def read_fits(fname: str | PathLike[str]) -> Fit | FitSet:
     """Read what `write_fits` wrote, in any format version."""
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
-    content: Fit | FitSet | int | None
     try:
-        content = version = check_seal(path)
-        if version == 1:
-            content = _read_unsealed(path)
-        elif version == FORMAT_VERSION:
-            content = _read_sealed(path)
+        content = _read_any(path)
     except (PermissionError, BlockingIOError):
         raise
     except (OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError) as error:

@@ -83,20 +83,22 @@ def _for_all_channels(annotations: mne.Annotations) -> mne.Annotations:
 
 def _candidate_rates(epochs: mne.BaseEpochs, notes: list[list[tuple]]) -> Iterator[float]:
     """Yield the rates that events may count in: the recording's, before any decimation."""
-    sfreq, onsets = epochs.info["sfreq"], np.sort(epochs.annotations.onset)
+    yield from epochs.info["sfreq"] * np.arange(1, LARGEST_DECIMATION + 1)
+
+    # Else the epochs were resampled. Each event's sample, and its first annotation's delay (s):
     pairs = [
         (sample, own[0][0]) for sample, own in zip(epochs.events[:, 0], notes, strict=True) if own
     ]
-    yield from sfreq * np.arange(1, LARGEST_DECIMATION + 1)
-    if (
-        pairs and pairs[-1][0]
-    ):  # The epochs were resampled. Any annotation may be the one that the last has.
-        samples, delays = np.transpose(pairs)
-        for rate in samples[-1] / (onsets[onsets > delays[-1]] - delays[-1]):
-            expected = samples / rate + delays
-            nearest = np.searchsorted(onsets, expected - 1e-6).clip(max=len(onsets) - 1)
-            if np.abs(onsets[nearest] - expected).max() < 1e-6:
-                yield round(rate, 6)
+    if not pairs or pairs[-1][0] == 0:
+        return
+    samples, delays = np.transpose(pairs)
+    onsets = np.sort(epochs.annotations.onset)
+    # Any annotation may be the last event's. Each gives a rate, which has to suit all the others.
+    for rate in samples[-1] / (onsets[onsets > delays[-1]] - delays[-1]):
+        expected = samples / rate + delays
+        nearest = np.searchsorted(onsets, expected - 1e-6).clip(max=len(onsets) - 1)
+        if np.abs(onsets[nearest] - expected).max() < 1e-6:
+            yield round(rate, 6)
 
 
 def _annotate(build: Callable[[float], Any], like: mne.BaseEpochs) -> Any:
