@@ -1,5 +1,6 @@
 """A result in a few lines, for a terminal, a notebook or a report."""
 
+import re
 from html import escape
 from typing import Any
 
@@ -62,15 +63,19 @@ def _columns(rows: list[dict[str, str]]) -> list[list[str]]:
     return [[name, *(row[name] for row in rows)] for name in headings]
 
 
+def _html_cell(text: str) -> str:
+    if re.fullmatch(r"[-\d. ]+", text):  # A browser would squeeze and wrap padded numbers.
+        text = text.replace(" ", "\N{FIGURE SPACE}")
+    return f"<td>{escape(text)}</td>"
+
+
 def html_table(rows: list[dict[str, str]]) -> str:
     """Write rows of cells by heading as a table, in which the user's own text stays text."""
     if not rows:
         return ""
     headings, *lines = zip(*_columns(rows), strict=True)
     head = "".join(f"<th>{escape(name[:1].upper() + name[1:])}</th>" for name in headings)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in line) + "</tr>" for line in lines
-    )
+    body = "".join(f"<tr>{''.join(map(_html_cell, line))}</tr>" for line in lines)
     table = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
     return f'<div class="table-responsive"><table class="table table-sm">{table}</table></div>'
 
