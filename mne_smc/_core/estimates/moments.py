@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
 
 from ..common import Array
 
@@ -14,7 +14,24 @@ class Moments(NamedTuple):
     mean: Array  # (n_dipoles, n_orient, n_times)
     covariance: Array  # (n_dipoles * n_orient,) * 2, the same for every sample
     variance: Array  # (n_dipoles,), σ_q²
-    noise_variance: float
+
+
+def _condition(
+    design: Array, data: Array, variances: Array, noise: float
+) -> tuple[Array, Array, Array]:
+    """Return the mean and covariance of independent weights, and each one's share that data fix.
+
+    `design` has a row per weight. The normal equations would square its condition number, which a
+    sphere's silent direction makes too large for clean data.
+    """
+    spread, n_weights = np.sqrt(variances), len(design)
+    scaled = spread[:, None] * design / np.sqrt(noise)
+    # Least squares, with the prior as one more observation of each weight.
+    orthogonal, triangle = np.linalg.qr(np.vstack([scaled.T, np.eye(n_weights)]))
+    inverse = solve_triangular(triangle, np.eye(n_weights))
+    root = spread[:, None] * inverse
+    mean = root @ (orthogonal[:-n_weights].T @ data) / np.sqrt(noise)
+    return mean, root @ root.T, 1 - (inverse**2).sum(axis=1)
 
 
 def fit_moments(
@@ -35,39 +52,28 @@ def fit_moments(
     n_times, energy = data.shape[1], float((data**2).sum())
     noise = energy / data.size if infer_noise else 1.0
     if not n_dipoles:
-        return Moments(np.empty((0, n_orient, n_times)), np.empty((0, 0)), np.empty(0), noise)
+        return Moments(np.empty((0, n_orient, n_times)), np.empty((0, 0)), np.empty(0))
     root = block_diag(*np.linalg.cholesky(shape))
     design = root.T @ gain.reshape(-1, n_modes)
-    gram, cross = design @ design.T, design @ data
-    scatter = cross @ cross.T
-    power = np.diag(gram).reshape(n_dipoles, n_orient).mean(axis=1)
+    power = (design**2).sum(axis=1).reshape(n_dipoles, n_orient).mean(axis=1)
     power = np.maximum(power, 1e-12 * power.max() or 1.0)
     variances = energy / n_times / power if variance is None else np.full(n_dipoles, variance)
 
-    def solve() -> tuple[Array, Array]:
-        """Return the map from `cross` to the mean, and each moment's share fixed by the data."""
-        spread = np.repeat(np.sqrt(variances / noise), n_orient)
-        inverse = np.linalg.inv(np.eye(len(gram)) + gram * np.outer(spread, spread))
-        return inverse * np.outer(spread, spread), 1 - np.diag(inverse)
-
-    solver, resolved = solve()
     for _ in range(3 if infer_noise or variance is None else 0):
-        second = solver @ scatter @ solver
+        mean, _, resolved = _condition(design, data, np.repeat(variances, n_orient), noise)
         if infer_noise:
-            misfit = energy - 2 * np.sum(solver * scatter) + np.sum(gram * second)
+            misfit = ((data - design.T @ mean) ** 2).sum()
             n_free = n_times * max(n_modes - resolved.sum(), 0.5)
             noise = max(misfit / n_free, 1e-10 * energy / data.size)
         if variance is None:
-            size = np.diag(second).reshape(n_dipoles, n_orient).sum(axis=1)
-            if active is not None:
-                squares = ((solver @ cross) ** 2).reshape(n_dipoles, n_orient, -1).sum(axis=1)
-                size = n_times * np.average(squares, axis=1, weights=active)
-            n_free = n_times * resolved.reshape(n_dipoles, n_orient).sum(axis=1)
+            squares = (mean**2).reshape(n_dipoles, n_orient, n_times).sum(axis=1)
+            size = np.average(squares, axis=1, weights=active)
+            n_resolved = resolved.reshape(n_dipoles, n_orient).sum(axis=1)
             # A dipole that is reported is not shrunk to nothing.
-            variances = np.maximum(size / np.maximum(n_free, 1e-12), noise / power)
-        solver, resolved = solve()
-    mean = (root @ solver @ cross).reshape(n_dipoles, n_orient, n_times)
-    return Moments(mean, noise * root @ solver @ root.T, variances, float(noise))
+            variances = np.maximum(size / np.maximum(n_resolved, 1e-12), noise / power)
+    mean, covariance, _ = _condition(design, data, np.repeat(variances, n_orient), noise)
+    mean = (root @ mean).reshape(n_dipoles, n_orient, n_times)
+    return Moments(mean, root @ covariance @ root.T, variances)
 
 
 def goodness_of_fit(gain: Array, moments: Array, data: Array) -> Array:
