@@ -10,7 +10,7 @@ from mne_smc._core.model.episodes import find_episodes
 from mne_smc._core.model.errors import SCALE_DOF, make_levels
 from mne_smc._core.model.grid import make_grid
 from mne_smc._core.model.noise import infer_noise
-from mne_smc._core.model.problem import SHARES, pose_unknown
+from mne_smc._core.model.problem import pose_unknown
 from mne_smc._core.model.sources import Space, make_sources
 from mne_smc._core.threads import Threads
 
@@ -86,7 +86,8 @@ def dense_episodes(sources, parts, dipoles, chosen):
     """
     (noise, episodes, levels), (points, gain, active, roles) = parts, dipoles
     gain = gain @ (noise.whitener @ sources.modes.rotation).T
-    sizes, values = SHARES[roles] * gain.shape[2] / sources.modes.power[points], []
+    shares = np.array(sources.head.shares)[roles]
+    sizes, values = shares * gain.shape[2] / sources.modes.power[points], []
     for j, (data, indices) in enumerate(zip(episodes.data @ noise.whitener.T, chosen, strict=True)):
         on = (active >> j & 1) == 1
         fields = np.sqrt(levels.power[j] * sizes[on, None, None]) * gain[on]

@@ -107,13 +107,17 @@ def test_cortex(cortex, orientation):
         )
 
 
-def test_data_without_noise(volume):
-    simulate(*volume, noise=0).check(within=1e-4)
+@pytest.mark.parametrize("seed", range(4))
+def test_data_without_noise(volume, seed):
+    """The sphere's silent direction must not take up the rounding errors."""
+    result = simulate(*volume, noise=0).check(within=1e-4, rng=seed)
+    peaks = [dipole.amplitude.max() for dipole in result.dipoles]
+    np.testing.assert_allclose(peaks, [60e-9, 40e-9], rtol=0.02)
 
 
 @pytest.mark.parametrize("options", [{"moment_std": 20e-9}, {"noise_model": "fixed"}, PAPER])
 def test_each_half_of_the_model_can_be_fixed(case, options):
-    result = case.check(n_particles=1000, **options)
+    result = case.check(**options)
     assert ("noise_model" in options) == (result.noise_scale == 1)
     assert ("moment_std" in options) == np.allclose(result.moment_std, 20e-9, atol=0)
 

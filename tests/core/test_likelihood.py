@@ -58,7 +58,8 @@ def test_default_likelihood_with_offsets_episodes_and_satellites(case, worth, mo
     segment = Segment(case.evoked.data[::4] / unit, window=slice(25, None), baseline=slice(25))
     problem, parts = pose_default(sources, segment, Options(poisson_mean=2), worth)
     # The ties between dipoles are no part of the likelihood, and are tested with the sampler.
-    stray = problem._replace(prior=problem.prior._replace(near_mass=1e300))
+    untied = problem.prior._replace(near_mass=1e300, ruled_out=0 * problem.prior.ruled_out)
+    stray = problem._replace(prior=untied)
     population, values = moved_particles(sources, stray)
     assert population.marks[..., :3].any()
     assert len(np.unique(population.level)) > 10

@@ -111,13 +111,16 @@ def test_move_keeps_the_prior_of_the_full_model(move, jitter, monkeypatch):
         table=np.empty((0, 0, 0)),
     )
     marks = priors.OFF_GRID, priors.STRENGTH_RATE
-    prior = priors.make_prior(problem.prior.log_count, weights, *marks, 3, np.log(levels), 0.3)
+    satellites = sources.head.satellites
+    prior = priors.make_prior(
+        problem.prior.log_count, weights, *marks, 3, np.log(levels), satellites, 0.3
+    )
     population = priors.draw_population(prior, N, rng)
     problem = problem._replace(likelihood=likelihood, prior=prior)
     run(move, sources, problem, population, 0.0)
 
     n_sources = count_sources(population)
-    joint = stats.poisson.pmf([0, 1], priors.SATELLITES * np.arange(3)[:, None])
+    joint = stats.poisson.pmf([0, 1], satellites.mean * np.arange(3)[:, None])
     joint *= softmax(stats.poisson.logpmf(range(3), 2.0))[:, None] / joint.sum(axis=1)[:, None]
     assert_follows(2 * n_sources + population.count - n_sources, joint.ravel())
     sets, log_prior = enumerate_sets(weights, 2.0, 2)

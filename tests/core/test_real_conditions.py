@@ -147,7 +147,8 @@ def test_a_drift_is_no_source_and_hides_none(n_sources):
 
 
 def test_a_mirror_pair_is_marked_and_a_lone_source_stays_single():
-    pair = fit(*record(16, {0: bell(0.1), 2: bell(0.1)}), symmetric=True, **WINDOW)
+    inputs = record(16, {0: bell(0.1), 2: bell(0.1)})
+    pair = apply_smc(*inputs, symmetric=True, rng=0, **WINDOW)
     assert_finds(pair, [LEFT, RIGHT], 0.01)
     assert list(pair.to_data_frame()["mirror_of"]) == [2, 1]
     assert_finds(fit(*record(16, {0: bell(0.1)}), symmetric=True, **WINDOW), [LEFT], 0.01)

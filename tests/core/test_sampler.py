@@ -108,10 +108,11 @@ def test_posterior_of_the_default_model(monkeypatch):
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
     monkeypatch.setattr(episodes, "MOST_EPISODES", 2)
     monkeypatch.setattr(errors, "EXCESS", np.array([-1.0, 0.0]))
-    monkeypatch.setattr(errors, "ELECTRIC", (np.array([0.05, 0.3]), np.array([0.1])))
     gain, data = make_toy(n_times=6)
     data = np.hstack([np.random.default_rng(1).normal(size=(8, 12)), 0.7 * data])
     sources = prepare(gain[:, :15], POSITIONS[:5])
+    head = sources.head._replace(smooth_error=np.array([0.05, 0.3]), rough_error=np.array([0.1]))
+    sources = sources._replace(head=head)
     segment = Segment(data, window=slice(12, None), baseline=slice(12))
     options = Options(poisson_mean=1.0, max_dipoles=2, subgrid=False)
     problem, parts = pose_default(sources, segment, options, worth=1.0)
@@ -121,16 +122,19 @@ def test_posterior_of_the_default_model(monkeypatch):
 
     sets, log_joint = [], []
     for chosen, log_prior in zip(*enumerate_sets(np.ones(5), 1.0, 2), strict=True):
-        others, mean = [p for p in range(5) if p not in chosen], prior.SATELLITES * len(chosen)
+        others, mean = [p for p in range(5) if p not in chosen], head.satellites.mean * len(chosen)
         for extra in [(), *((point,) for point in others if chosen)]:
             points = np.array([*chosen, *extra], int)
             roles, gains = np.arange(len(points)) >= len(chosen), sources.gain[points, :, :8]
             for active in product([1, 2, 3], repeat=len(points)):
                 active = np.array(active, int)
                 chance = patterns[active].prod() / (1 + mean)
+                # A source in one episode of the two can only have the satellites of that episode.
+                n_brief = np.count_nonzero(active[: len(chosen)] != 3)
+                chance *= np.exp(n_brief * head.satellites.mean * (1 - patterns[1]))
                 if extra:
                     squared = ((POSITIONS[points[:-1]] - POSITIONS[extra[0]]) ** 2).sum(axis=1)
-                    bells = np.exp(-0.5 * squared / prior.SOURCE_WIDTH**2)
+                    bells = np.exp(-0.5 * squared / head.satellites.width**2)
                     bells *= (active[-1] & ~active[:-1]) == 0
                     chance *= mean / len(others) * (bells.mean() / problem.prior.near_mass + 1e-12)
                 dipoles = points, gains, active, 1 * roles

@@ -1,6 +1,7 @@
 """The parts of the prior that tie dipoles together. They are tempered with the likelihood.
 
-A satellite lies in a bell around one of the sources that are active whenever it is.
+A satellite lies in a bell around one of the sources that are active whenever it is. So a source has
+fewer satellites, the fewer episodes it is active in.
 
 Single sources and mirror pairs are two Poisson processes. A set of sources can have come about in
 as many ways as it can be matched into pairs and singles, so its density is that of singles alone
@@ -12,6 +13,7 @@ import numpy as np
 from ..common import Array
 from .compiler import helper, inlined, spliced
 from .likelihood import Stack
+from .proposals import count_bits
 from .state import SATELLITE, SOURCE, Grid, Mirror, Prior
 
 #: Odds below this change nothing, and are left out to keep the matchings few.
@@ -27,6 +29,7 @@ def log_nearness(prior: Prior, grid: Grid, stack: Stack, count: int) -> float:
     for position in range(count):
         slot, bells, n_sources = stack.order[position], 0.0, 0
         if stack.roles[slot] != SATELLITE:
+            total += prior.ruled_out[count_bits(stack.active[slot])]
             continue
         for other_position in range(count):
             other = stack.order[other_position]

@@ -12,7 +12,6 @@ from .simd import LANES, add_lanes, add_product, read, splat, write
 Block = tuple[float, ...]
 
 ZERO = (0.0,) * 9
-IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 # fmt: off
 

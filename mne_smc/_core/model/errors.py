@@ -15,10 +15,6 @@ from .episodes import Episodes
 from .noise import UNSTEADINESS, Noise
 from .sources import Sources
 
-#: The smooth and the rough error, as shares of the field's root mean square. The skull, which is
-#: never known well, hardly affects MEG.
-MAGNETIC = np.geomspace(0.015, 0.2, 5), np.geomspace(0.004, 0.12, 6)
-ELECTRIC = np.geomspace(0.02, 0.3, 5), np.geomspace(0.005, 0.35, 6)
 #: A rung's prior falls with this power of its size.
 RARITY = 0.6
 #: The rungs of the brain's noise, in standard deviations of its log from the expected size.
@@ -28,10 +24,10 @@ SCALE_DOF = 30.0
 #: An episode's own field has at least this share of its power.
 LEAST_POWER = 0.3
 #: Ongoing activity is itself made of dipoles, which can exceed the covariance. So an episode's
-#: evidence is divided by the sum of these, the second times the distrust of the covariance, and
-#: the third times how much narrower its band is than a brief bell's: each has its own spectrum.
-#: The first is for electrodes and for MEG.
-OVERDISPERSION, GENERATORS, RHYTHMS = (1.1, 1.05), 0.25, 0.4
+#: evidence is divided by its head's overdispersion, plus this times the distrust of the covariance,
+GENERATORS = 0.25
+#: plus this times how much narrower its band is than a brief bell's, as each has its own spectrum.
+RHYTHMS = 0.4
 #: The narrowness of a brief bell.
 BELL = 4.0
 
@@ -52,7 +48,7 @@ class Levels(NamedTuple):
 
 def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
     """Return each episode's variance at each level."""
-    smooth_sizes, rough_sizes = ELECTRIC if sources.instrument.electric else MAGNETIC
+    smooth_sizes, rough_sizes = sources.head.smooth_error, sources.head.rough_error
     whitener, brain = noise.whitener, noise.brain
     smooth, rough = whitener**2 @ sources.modes.loudness, (whitener**2).sum(axis=1)
 
@@ -75,8 +71,7 @@ def make_levels(sources: Sources, noise: Noise, episodes: Episodes) -> Levels:
     log_prior -= np.logaddexp.reduce(log_prior.ravel())
     distrust = 1 - noise.trust if noise.spectra.has_baseline else 2.0
     narrower = (episodes.narrowness - BELL).clip(0)
-    base = OVERDISPERSION[0 if sources.instrument.electric else 1]
-    worth = 1 / (base + GENERATORS * distrust + RHYTHMS * narrower)
+    worth = 1 / (sources.head.overdispersion + GENERATORS * distrust + RHYTHMS * narrower)
     return Levels(log_prior, variance, error, power, smooth, rough, on_sensors, rough_sizes, worth)
 
 

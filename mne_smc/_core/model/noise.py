@@ -17,8 +17,6 @@ from .sources import Sources, sorted_modes
 
 #: Ongoing activity waxes and wanes: the standard deviation of its log power between two stretches.
 UNSTEADINESS = 0.45
-#: The sensors' own noise beside the background's mean, for electrodes and for MEG sensors.
-SENSOR_NOISE = 0.15, 0.01
 
 
 class Noise(NamedTuple):
@@ -100,7 +98,7 @@ def _add_generators(whitener: Array, coefficients: Array, n_samples: float, trus
 def _align(whitener: Array, sources: Sources) -> tuple[Array, Array]:
     """Turn a whitener's modes to those of the background; also return the brain's share."""
     # Some sensor noise is mixed in, so that its covariance comes out nearly diagonal too.
-    loudness, floor = sources.modes.loudness, SENSOR_NOISE[0 if sources.instrument.electric else 1]
+    loudness, floor = sources.modes.loudness, sources.head.sensor_noise
     whitener = sorted_modes((whitener * (loudness + floor)) @ whitener.T)[1].T @ whitener
     reached = whitener**2 @ loudness
     return whitener, reached / (reached + reached.mean())

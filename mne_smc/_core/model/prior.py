@@ -6,6 +6,7 @@ from scipy.special import binom, gammaln, logsumexp, xlogy
 
 from ..common import Array
 from ..kernels.state import SATELLITE, SOURCE, Population, Prior
+from .heads import Satellites
 
 #: The log of a dipole's variance over the smallest allowed is exponential with this rate.
 STRENGTH_RATE = 0.25
@@ -13,10 +14,9 @@ STRENGTH_RATE = 0.25
 OFF_GRID = 0.5
 #: Being active in one episode more is this many times as likely: what never stops is noise.
 ONE_MORE_EPISODE = 0.5
-#: The mean number of satellites of a source, and the room for them in a particle.
-SATELLITES, MOST_SATELLITES = 0.25, 8
-#: The standard deviation (m) of a satellite's offset from its source, along each axis.
-SOURCE_WIDTH = 0.008
+#: The room for satellites in a particle.
+MOST_SATELLITES = 8
+NO_SATELLITES = Satellites(mean=0.0, width=0.0)
 
 
 def check_weights(weights: ArrayLike | None, n_sources: int) -> Array:
@@ -64,12 +64,12 @@ def _log_tail_sums(log_weight: Array, max_size: int, n_starts: int | None = None
     return sums
 
 
-def near_mass(positions: Array, weights: Array) -> float:
+def near_mass(positions: Array, weights: Array, width: float) -> float:
     """Return the location prior's typical mass under the bell of a source's width."""
     chance = weights / weights.sum()
     typical = np.searchsorted(np.cumsum(chance), (np.arange(8) + 0.5) / 8)
     squared = ((positions[typical, None] - positions) ** 2).sum(axis=2)
-    return float(np.median(np.exp(-0.5 * squared / SOURCE_WIDTH**2) @ chance))
+    return float(np.median(np.exp(-0.5 * squared / width**2) @ chance))
 
 
 def pattern_prior(n_episodes: int) -> Array:
@@ -81,9 +81,16 @@ def pattern_prior(n_episodes: int) -> Array:
     return np.r_[-np.inf, log_chance - log_n_sets]
 
 
-def satellite_prior(max_dipoles: int, max_satellites: int) -> Array:
+def share_of_subsets(n_episodes: int) -> Array:
+    """Return the chance that a dipole keeps within a given set of 0, 1, 2, ... episodes."""
+    sizes = np.arange(n_episodes + 1)
+    return binom(sizes[:, None], sizes) @ np.exp(pattern_prior(n_episodes))
+
+
+def satellite_prior(max_dipoles: int, mean: float) -> Array:
     """Return the log chance of each number of satellites (columns), given that of the sources."""
-    counts, means = np.arange(max_satellites + 1), SATELLITES * np.arange(max_dipoles + 1)
+    counts = np.arange(MOST_SATELLITES + 1 if mean else 1)
+    means = mean * np.arange(max_dipoles + 1)
     return xlogy(counts, means[:, None]) - gammaln(counts + 1)
 
 
@@ -94,12 +101,13 @@ def make_prior(
     strength_rate: float = 0.0,
     n_episodes: int = 1,
     log_level: Array | None = None,
+    satellites: Satellites = NO_SATELLITES,
     near_mass: float = 0.0,
 ) -> Prior:
-    """Combine the parts; a `near_mass` allows satellites. No count exceeds the allowed points."""
+    """Combine the parts. No count exceeds the allowed points."""
     with np.errstate(divide="ignore"):
         log_weight = np.log(weights / weights.sum())
-    log_satellites = satellite_prior(len(log_count) - 1, MOST_SATELLITES if near_mass else 0)
+    log_satellites = satellite_prior(len(log_count) - 1, satellites.mean)
     n_sources, n_satellites = np.indices(log_satellites.shape)
     n_points = n_sources + n_satellites
     log_total = _log_tail_sums(log_weight, n_points.max(), n_starts=1)[n_points, 0]
@@ -120,7 +128,9 @@ def make_prior(
         log_pattern=pattern_prior(n_episodes),
         log_level=log_level.ravel(),
         level_shape=np.array(log_level.shape),
-        width=SOURCE_WIDTH if near_mass else 0.0,
+        width=satellites.width,
+        # A Poisson process's density has the factor exp(-mean), and these are no part of that mean.
+        ruled_out=satellites.mean * (1 - share_of_subsets(n_episodes)),
         near_mass=near_mass,
     )
 

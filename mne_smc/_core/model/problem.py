@@ -29,9 +29,6 @@ from .symmetry import NO_MIRROR, make_mirror
 
 #: With known noise, a dipole's least variance along an axis, over the noise's along its field.
 LEAST_SNR = 2.0
-#: With unknown noise, the share of an episode's power that a source in it is expected to have,
-#: and that a satellite is.
-SHARES = np.array([0.35, 0.14])
 #: The faintest modes, with this share of a dipole's evidence, inform on the noise alone.
 NEGLECTED = 5e-4
 
@@ -110,11 +107,12 @@ def _unknown_noise(
     terms[..., CONSTANT], terms[..., TOLL] = alone, alone - with_error + episodes.toll[:, None]
     terms[..., ENERGY], terms[..., DOF] = energy, dof + levels.worth[:, None] * n_modes
     terms[..., SNR] = 0.5 * levels.power[:, None] * (precision @ levels.smooth)
+    shares = np.array(sources.head.shares)
     if variance is None:
-        terms[..., LOG_VARIANCE:] = np.log(SHARES * n_modes * levels.power[:, None, None])
-    else:  # The moments are taken to vary in time as the noise does.
-        along = episodes.variance[:, 0, None, None] / episodes.sample_variance[0]
-        terms[..., LOG_VARIANCE:] = np.log(SHARES / SHARES[0] * along)
+        terms[..., LOG_VARIANCE:] = np.log(shares * n_modes * levels.power[:, None, None])
+    else:  # It is the variance of a moment at the peak of an episode's time course.
+        peaks = np.abs(episodes.courses).max(axis=1)
+        terms[..., LOG_VARIANCE:] = np.log(shares / shares[0] / peaks[:, None, None] ** 2)
 
     evidence = levels.smooth * precision[0].max(axis=0)
     order = np.argsort(evidence, kind="stable")
@@ -181,11 +179,18 @@ def pose_unknown(
 ) -> Problem:
     """Pose the default problem; `options.moment_std` is in the units of the episodes."""
     variance = None if options.moment_std == "auto" else float(options.moment_std) ** 2
-    mass = near_mass(sources.space.positions, sources.space.weights)
-    parts = {"n_episodes": len(episodes.data), "log_level": levels.log_prior, "near_mass": mass}
+    space, satellites = sources.space, sources.head.satellites
+    prior = _make_prior(
+        sources,
+        options,
+        n_episodes=len(episodes.data),
+        log_level=levels.log_prior,
+        satellites=satellites,
+        near_mass=near_mass(space.positions, space.weights, satellites.width),
+    )
     return Problem(
         _unknown_noise(sources, noise, episodes, levels, variance, threads),
-        _make_prior(sources, options, **parts),
+        prior,
         _make_mirror(sources, options),
         sources.patches,
     )

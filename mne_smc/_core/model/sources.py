@@ -11,6 +11,7 @@ from ..kernels.simd import pad
 from ..kernels.state import N_NEIGHBORS, Grid
 from ..threads import Threads
 from .grid import Patches, make_patches
+from .heads import Head, recognise_head
 
 #: A point counts as at least this fraction as visible as the typical one. This bounds the moments
 #: of dipoles that the sensors can hardly see.
@@ -60,6 +61,7 @@ class Sources(NamedTuple):
     precision: Array  # (n_sources, 3, 3), the inverse of Γ_q; the identity on unused axes
     log_det: Array  # (n_sources,), of the precision
     instrument: Instrument
+    head: Head
     modes: Modes
     patches: Patches
 
@@ -164,6 +166,7 @@ def make_sources(
         precision=precision,
         log_det=log_det,
         instrument=instrument,
+        head=recognise_head(white[spread_points(n_sources)], instrument.electric),
         modes=_background_modes(white, space, instrument, threads),
         patches=patches,
     )
