@@ -166,7 +166,7 @@ def make_sources(
         precision=precision,
         log_det=log_det,
         instrument=instrument,
-        head=recognise_head(white[spread_points(n_sources)], instrument.electric),
+        head=recognise_head(white[spread_points(n_sources)[::10]], instrument.electric),
         modes=_background_modes(white, space, instrument, threads),
         patches=patches,
     )
