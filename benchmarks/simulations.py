@@ -1,21 +1,20 @@
 """Simulated recordings with known dipoles, on the sensors and the head of MNE's sample subject."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
+import heads
 import mne
 import numpy as np
+from heads import CENTRE, Array, between_points, by_point, conductor, head, lead_field_at
 from scipy.spatial.distance import pdist
-
-from mne_smc import datasets
 
 #: The paper's unit of strength (A·m), and the white noise on the gradiometers (T/m).
 UNIT, WHITE_NOISE = 20e-9, 6e-14
 PAPER = {"moment_std": UNIT, "noise_model": "fixed"}
-CENTRE = np.array([0.0, 0.01, 0.05])
-
-Array = np.ndarray
+#: The window (s) around responses that peak near 0.1 s.
+WINDOW = 0.05, 0.15
+N_WRONG_HEADS = 20
 
 
 class Case(NamedTuple):
@@ -26,57 +25,12 @@ class Case(NamedTuple):
     noise_cov: mne.Covariance | None
     truth: Array
     window: tuple[float | None, float | None] = (None, None)
+    conductor: mne.bem.ConductorModel | None = None  # that of the forward solution
 
     @property
     def inputs(self) -> tuple[mne.Evoked, mne.Forward, mne.Covariance | None]:
         """The arguments of a fit."""
         return self.evoked, self.forward, self.noise_cov
-
-    @property
-    def cropped(self) -> tuple[mne.Evoked, mne.Forward, mne.Covariance | None]:
-        """The same with only the window, for methods that take none."""
-        return self.evoked.copy().crop(*self.window), self.forward, self.noise_cov
-
-
-@cache
-def head(picks: str, spacing: float = 6.0) -> tuple[mne.Info, mne.Forward, mne.Covariance]:
-    """Return the good sensors of one kind, their lead field on a grid, and their real noise."""
-    evoked, forward, noise_cov = datasets.load_audiovisual(eeg=picks == "eeg", spacing=spacing)
-    evoked.pick(picks, exclude="bads")
-    names = evoked.ch_names
-    return evoked.info, forward.pick_channels(names), noise_cov.pick_channels(names)
-
-
-@cache
-def conductor(picks: str) -> mne.bem.ConductorModel:
-    """Return the sample subject's head model."""
-    layers = "320-320-320" if picks == "eeg" else "1280"
-    folder = datasets.fetch("audiovisual") / "sample"
-    return mne.make_bem_solution(mne.read_bem_surfaces(folder / f"sample-{layers}-bem.fif"))
-
-
-def lead_field_at(picks: str, positions: Array) -> Array:
-    """Compute the true gain, (n_points, n_channels, 3), anywhere in the head."""
-    info, grid, _ = head(picks)
-    in_mri = mne.transforms.apply_trans(np.linalg.inv(grid["mri_head_t"]["trans"]), positions)
-    src = mne.setup_volume_source_space(pos={"rr": in_mri, "nn": np.ones_like(in_mri)})
-    forward = mne.make_forward_solution(info, grid["mri_head_t"], src, conductor(picks))
-    return by_point(forward)
-
-
-def by_point(forward: mne.Forward) -> Array:
-    """Return a free-orientation gain as (n_points, n_channels, 3)."""
-    return forward["sol"]["data"].reshape(forward["nchan"], -1, 3).transpose(1, 0, 2)
-
-
-@cache
-def between_points(picks: str) -> tuple[Array, Array]:
-    """Return 400 positions off the grid, in the upper and outer brain, and their gain."""
-    rng, points = np.random.default_rng(0), head(picks)[1]["source_rr"]
-    radius = np.linalg.norm(points - CENTRE, axis=1)
-    outer = points[(radius > 0.04) & (radius < 0.062) & (points[:, 2] > 0.045)]
-    positions = rng.choice(outer, 400) + rng.uniform(-0.003, 0.003, (400, 3))
-    return positions, lead_field_at(picks, positions)
 
 
 def pick_apart(points: Array, count: int, gap: float, rng: np.random.Generator) -> Array:
@@ -152,27 +106,44 @@ def tangents(positions: Array, rng: np.random.Generator) -> Array:
     return np.cross(positions - CENTRE, rng.normal(size=positions.shape))
 
 
-def realistic(picks: str, n_cases: int, seed: int, counts: range) -> Iterator[Case]:
+def realistic(
+    picks: str, n_cases: int, seed: int, counts: range = range(1, 4), wrong_head: bool = False
+) -> Iterator[Case]:
     """Yield dipoles off the grid that peak near 0.1 s, half of the time all at once."""
     rng, (_, forward, cov) = np.random.default_rng(seed), head(picks)
-    (positions, gain), times = between_points(picks), times_until(picks, 0.16)
+    times = times_until(picks, 0.16)
     sizes = (40e-9, 100e-9) if picks == "eeg" else (20e-9, 60e-9)
     for k in range(n_cases):
+        positions, gain = between_points(picks, k % N_WRONG_HEADS if wrong_head else None)
         count = counts[k % len(counts)]
         chosen = pick_apart(positions, count, 0.03, rng)
         peaks = rng.uniform(0.08, 0.12, count if rng.random() < 0.5 else min(count, 1))
         courses = rng.uniform(*sizes, (count, 1)) * bells(times, peaks, 0.015)
         field = field_of(gain[chosen], tangents(positions[chosen], rng), courses)
         evoked = average(picks, field, rng.choice([30, 100, 300]), rng)
-        yield Case(evoked, forward, cov, positions[chosen], (0.05, 0.15))
+        yield Case(evoked, forward, cov, positions[chosen], WINDOW, conductor(picks))
 
 
-def in_a_sphere(info: mne.Info, forward: mne.Forward) -> mne.Forward:
-    """Return the forward solution of the same points in a sphere, as many clinics use."""
-    src = mne.setup_volume_source_space(
-        pos={"rr": forward["source_rr"], "nn": forward["source_nn"][::3]}
-    )
-    return mne.make_forward_solution(info, None, src, mne.make_sphere_model(CENTRE, None))
+def in_a_sphere(case: Case) -> Case:
+    """Fit MEG in a sphere."""
+    forward, sphere = heads.sphere()
+    return case._replace(forward=forward, conductor=sphere)
+
+
+def on_the_template(case: Case) -> Case:
+    """Fit EEG with no MRI."""
+    return case._replace(forward=heads.template(), conductor=None)
+
+
+def with_electrodes(count: int, case: Case) -> Case:
+    """Keep some electrodes from all over the cap, whose channels run from front to back."""
+    picks = np.linspace(0, len(case.evoked.ch_names) - 1, count).round().astype(int)
+    return case._replace(evoked=case.evoked.copy().pick(picks))
+
+
+def with_no_covariance(case: Case) -> Case:
+    """Leave the noise to be read off the baseline."""
+    return case._replace(noise_cov=None)
 
 
 def patches(n_cases: int, seed: int) -> Iterator[Case]:
@@ -187,7 +158,7 @@ def patches(n_cases: int, seed: int) -> Iterator[Case]:
         directions = main / np.linalg.norm(main) + rng.normal(0, 0.4, (8, 3))
         field = field_of(gain, directions, 10e-9 * bells(times, [0.1] * 8, 0.015))
         truth = patch.mean(axis=0, keepdims=True)
-        yield Case(average("meg", field, 200, rng), forward, cov, truth, (0.05, 0.15))
+        yield Case(average("meg", field, 200, rng), forward, cov, truth, WINDOW, conductor("meg"))
 
 
 def whole_epochs(n_cases: int, seed: int, end: float = 0.5) -> Iterator[Case]:

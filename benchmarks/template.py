@@ -10,6 +10,7 @@ import argparse
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+from tables import mean_and_error, show
 
 from mne_smc import datasets, make_standard_forward
 
@@ -40,7 +41,7 @@ def main(n_cases: int, seed: int) -> None:
     points += rng.uniform(-0.003, 0.003, points.shape)
     sources = mne.setup_volume_source_space(pos={"rr": points, "nn": np.ones_like(points)})
 
-    print(f"{'Error in mm':42}{'mean':>12}{'median':>8}{'90%':>6}")
+    rows = []
     for kind, label in (("eeg", "60 electrodes"), ("grad", "204 gradiometers")):
         info = evoked.copy().pick(kind).info
         true = mne.make_forward_solution(info, trans, sources, head)
@@ -66,9 +67,11 @@ def main(n_cases: int, seed: int) -> None:
             print(f"(The montage is {1e3 * offset:.0f} mm from the digitised cap, on average.)")
         for name, positions in found.items():
             errors = 1e3 * np.linalg.norm(positions - true["source_rr"], axis=1)
-            mean = f"{errors.mean():.1f} ± {errors.std(ddof=1) / np.sqrt(len(errors)):.1f}"
             median, most = np.quantile(errors, [0.5, 0.9])
-            print(f"{f'{label}, {name}':44}{mean:>10}{median:8.1f}{most:6.1f}")
+            figures = {"Median": f"{median:.1f}", "90th percentile": f"{most:.1f}"}
+            mean = mean_and_error(errors, digits=1)
+            rows.append({"Sensors": label, "Head": name, "Mean": mean} | figures)
+    show("The error in mm", rows)
 
 
 if __name__ == "__main__":
