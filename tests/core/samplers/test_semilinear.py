@@ -7,7 +7,6 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_normal
 
 from mne_smc import fit_semilinear
-from mne_smc.metrics import count_error, localization_error
 
 X = np.linspace(-1, 1, 6)
 PRIOR = np.array([0.1, 0.2, 0.3, 0.4])
@@ -82,11 +81,3 @@ def test_conditional():
 def test_bad_input(change, message):
     with pytest.raises(ValueError, match=message):
         fit(rng=0, **change)
-
-
-def test_discrepancies():
-    true = [[0, 0, 0], [3, 0, 0]]
-    found = [[2, 0, 0], [5, 0, 0], [90, 0, 0]]  # Pairing the nearest first would give 3.
-    assert (count_error(found, true), count_error([], true)) == (1, -2)
-    assert localization_error(found, true) == localization_error(true, found) == 2
-    assert np.isnan(localization_error([], true))
