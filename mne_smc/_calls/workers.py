@@ -58,7 +58,8 @@ def _writable(item: Any) -> Any:
     """Undo read-only arrays from a transfer, for which numba would compile everything again."""
     if isinstance(item, np.ndarray):
         return np.require(item, requirements=["A", "W", "E"])
-    return type(item)(*map(_writable, item)) if isinstance(item, tuple) else item
+    is_named_tuple = isinstance(item, tuple) and hasattr(item, "_fields")
+    return type(item)(*map(_writable, item)) if is_named_tuple else item
 
 
 def _fit_one(shared: Shared, task: Task) -> tuple[int, Posterior | str]:
