@@ -21,8 +21,8 @@ evoked, forward, noise_cov = datasets.load_somatosensory(subjects_dir)
 figure = evoked.plot(picks="mag")
 
 # %%
-# No window is needed, but windows let us look at the response stage by stage. The
-# first one lies before the stimulus, where there should be nothing to find.
+# No window is needed, but windows let us look at the response stage by stage. The first one lies
+# before the stimulus, where there should be nothing to find.
 windows = [(-0.045, -0.015), (0.020, 0.035), (0.035, 0.050), (0.050, 0.075)]
 results = mne_smc.apply_smc_windows(evoked, forward, noise_cov, windows=windows, rng=0)
 for result in results:
@@ -30,21 +30,20 @@ for result in results:
 
 # %%
 # The first response, over the left hand area. dSPM and sLORETA show where the current may be,
-# blurred by the inverse operator. The SMC map shows where the centres of the sources may be. A
-# dipole on the underside of the brain is more likely an artefact from outside it, such as the eyes:
-# the source space has no other place for one. A dipole with a very large radius says that something
-# more is there, but not where.
+# blurred by the inverse operator. The SMC map shows where the centres of the sources may be: here
+# two, 2 cm apart on the postcentral gyrus, which peak one after the other.
 inputs = evoked, forward, noise_cov
 figure, peaks = viz.plot_comparison(results[1], *inputs, subjects_dir=subjects_dir)
 peaks.round(3)
 
 # %%
-# The next two windows.
+# The next two windows. In the last one the count is less sure, and one dipole has a very large
+# radius. That says that something more is there, but not where.
 for result in results[2:]:
     figure, peaks = viz.plot_comparison(result, *inputs, subjects_dir=subjects_dir)
 
 # %%
-# The shading marks when each source is active. Activity within about 2 cm counts as one source.
+# The shading marks when each source is active. Here all three last through the window.
 figure = viz.plot_time_courses(results[3])
 
 # sphinx_gallery_thumbnail_number = 2

@@ -25,17 +25,15 @@ result  # noqa: B018
 figure = viz.plot_locations(result)
 
 # %%
-# The other fitters get the same window. RAP-MUSIC has to be told the number of sources, the
-# mixed-norm solver a regularisation, and :func:`mne.fit_dipole` fits one dipole at one time.
+# The other fitters get the same window. RAP-MUSIC has to be told the number of sources, and
+# still puts both on the left. :func:`mne.fit_dipole` fits one dipole at one time.
 window = evoked.copy().crop(0.06, 0.13)
 folder = datasets.fetch("audiovisual") / "sample"
 bem = mne.make_bem_solution(mne.read_bem_surfaces(folder / "sample-1280-bem.fif"))
-sparse = {"alpha": 40, "n_mxne_iter": 10, "loose": 1.0, "depth": 0.9, "return_as_dipoles": True}
 peak = evoked.copy().crop(0.09, 0.09)
 fits = {
     "SMC": result.dipoles,
     "RAP-MUSIC": mne.beamformer.rap_music(window, forward, noise_cov, n_dipoles=2),
-    "Mixed-norm": mne.inverse_sparse.mixed_norm(window, forward, noise_cov, **sparse),
     "fit_dipole": [mne.fit_dipole(peak, noise_cov, bem, forward["mri_head_t"])[0]],
 }
 rows = [
@@ -46,7 +44,7 @@ rows = [
 pd.DataFrame(rows, columns=["method", "x (mm)", "y (mm)", "z (mm)", "peak (nAm)"]).round()
 
 # %%
-# Only the SMC fit infers the count, and says how sure it is.
+# Only the SMC fit infers the count, and says how sure it is. Six trials leave room for a third.
 figure = viz.plot_count(result)
 
 # %%

@@ -42,7 +42,7 @@ brain = viz.plot_cortex(result, subjects_dir=subjects_dir)
 # %%
 # Did the sampler work?
 # ---------------------
-# The exponent should climb to 1 in many steps. If another ``rng`` gives other probabilities, raise
+# The exponent should climb to 1 step by step. If another ``rng`` gives other probabilities, raise
 # ``n_particles``.
 figure = viz.plot_history(result)
 
@@ -67,7 +67,8 @@ for name, prior in {
     print(f"{name:20} error {error:4.1f} mm, regions {sizes}, log evidence {fit.log_evidence:.1f}")
 
 # %%
-# The evidence rises when a prior agrees with the data. ``loose`` favours moments along the cortical
-# normal, which suits real cortex; the simulated dipoles were not made to follow it.
+# The evidence rises when a prior agrees with the data, as the count and the map do. ``loose``
+# favours moments along the cortical normal. That suits real cortex, but the simulated dipoles do
+# not follow it, so the evidence falls.
 
 # sphinx_gallery_thumbnail_number = 2
