@@ -26,7 +26,11 @@ def mean_and_error(totals: ArrayLike, counts: ArrayLike = 1, digits: int = 2) ->
 
 def median_and_error(values: list[int]) -> str:
     """Write a median with its standard error, by Maritz and Jarrett's estimate."""
-    return f"{np.median(values):.0f} ± {mjci(values, [0.5])[0]:.0f}" if len(values) > 2 else ""
+    if len(values) < 3:
+        return ""
+    with np.errstate(invalid="ignore"):  # Rounding can make the variance of equal values negative.
+        error = np.nan_to_num(mjci(values, [0.5])[0])
+    return f"{np.median(values):.0f} ± {error:.0f}"
 
 
 def show(title: str, rows: list[Row]) -> None:
