@@ -40,9 +40,7 @@ class Prior(NamedTuple):
     log_level: Array  # (n_levels,), the prior of each episode's noise level
     level_shape: Array  # the shape of the lattice that the levels form
     width: float  # the standard deviation (m) of a satellite's offset; 0 allows none
-    ruled_out: (
-        Array  # (n_episodes + 1,), the satellites that a source active in so many cannot have
-    )
+    ruled_out: Array  # (n_episodes + 1,), the mean satellites that a source in so many cannot have
     near_mass: float  # the location prior's typical mass under a bell of that width and height 1
 
     @property

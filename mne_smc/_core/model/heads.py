@@ -10,7 +10,7 @@ import numpy as np
 from ..common import Array
 
 #: A direction is silent if it has less than this share of a point's power. Rounding leaves a
-#: sphere's radial one about 1e-14, and a real skull gives it about 1e-2.
+#: sphere's radial one about 1e-16, and a real skull gives it some 1e-3.
 SILENT = 1e-6
 
 
@@ -62,12 +62,13 @@ def recognise_head(gain: Array, electric: bool) -> Head:
     """Tell the kind of head model from the gain of some points, (n_points, n_orient, n_modes).
 
     A forward solution does not record its conductor. But only in a sphere does every point have a
-    silent direction, the radial one. Fixed orientations hide that, so they get the wider prior.
+    silent direction, the radial one. Fixed orientations hide that, but they come from an MRI, and
+    so does a skull's shape.
     """
     if electric:
         return ELECTRIC
     if gain.shape[1] < 3:
-        return SPHERICAL
+        return MAGNETIC
     gain = gain.astype(float)
     power = np.linalg.eigvalsh(gain @ gain.transpose(0, 2, 1))
     has_silent = power[:, 0] <= SILENT * power.sum(axis=1)

@@ -107,6 +107,8 @@ def make_prior(
     """Combine the parts. No count exceeds the allowed points."""
     with np.errstate(divide="ignore"):
         log_weight = np.log(weights / weights.sum())
+    if np.count_nonzero(weights) < len(log_count) - 1 + MOST_SATELLITES:
+        satellites = NO_SATELLITES  # So few points are chosen sites, with no room around them.
     log_satellites = satellite_prior(len(log_count) - 1, satellites.mean)
     n_sources, n_satellites = np.indices(log_satellites.shape)
     n_points = n_sources + n_satellites

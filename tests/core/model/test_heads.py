@@ -19,7 +19,7 @@ def by_point(forward):
 def test_a_sphere_is_recognised(volume):
     gain = by_point(volume[1])
     assert heads.recognise_head(gain, electric=False) is heads.SPHERICAL
-    assert heads.recognise_head(gain[:, :1], electric=False) is heads.SPHERICAL
+    assert heads.recognise_head(gain[:, :1], electric=False) is heads.MAGNETIC
     assert heads.recognise_head(gain, electric=True) is heads.ELECTRIC
 
 
@@ -43,3 +43,10 @@ def test_the_share_of_subsets_by_enumeration():
     expected = [chances[~patterns[:, size:].any(axis=1)].sum() for size in range(5)]
     np.testing.assert_allclose(prior.share_of_subsets(4), expected)
     assert expected[-1] == pytest.approx(1)
+
+
+def test_a_few_chosen_sites_have_no_satellites():
+    counts, satellites = prior.count_prior(0.25, 2), heads.MAGNETIC.satellites
+    few = prior.make_prior(counts, np.ones(2), n_episodes=4, satellites=satellites, near_mass=0.5)
+    np.testing.assert_allclose(few.log_size[:, 0] + np.log([1, 2, 1]), counts)
+    assert not few.ruled_out.any()
