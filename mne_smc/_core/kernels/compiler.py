@@ -12,8 +12,12 @@ from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.serialize import dumps
+
+try:
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
+    from numba.core.serialize import dumps
+except ImportError:  # They are private to numba. Without them, making a cache fails, and no more.
+    FunctionCache = IndexDataCacheFile = object
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -66,8 +70,7 @@ class _CheckedFiles(IndexDataCacheFile):
 
     def save(self, key: Any, data: Any) -> None:
         payload = dumps((key, data))
-        with suppress(OSError):  # A full disk costs only the next process's time.
-            super().save(key, (self._digest(payload), payload))
+        super().save(key, (self._digest(payload), payload))
 
     def load(self, key: Any) -> Any:
         # Machine code with a flipped bit would load, and then crash or compute nonsense.
@@ -87,16 +90,28 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        if not isinstance(getattr(self, "_cache_file", None), IndexDataCacheFile):
+            raise TypeError("Numba keeps its files otherwise, and would miss a changed import.")
         folder = Path(inspect.getfile(function)).parent
         # Numba's own stamp still serves where there are no files to read, as in a zip archive.
         stamp = _fingerprint(folder) if folder.is_dir() else self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
+        with suppress(Exception):  # Whatever numba has changed, the kernel can still be compiled.
+            return super().load_overload(*args, **kwargs)
+        return None
+
+    def save_overload(self, *args: Any, **kwargs: Any) -> None:
+        with suppress(Exception):  # That, or a full disk, costs only the next process's time.
+            super().save_overload(*args, **kwargs)
+
 
 def kernel(function: _Function) -> _Function:
     """Compile a hot loop that Python calls. It releases the GIL and is cached on disk."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # No folder is writable, so each process has to compile.
+    # If no folder is writable, or numba's private classes have changed, each process compiles.
+    with suppress(Exception):
         compiled._cache = _Cache(function)  # As cache=True does; numba has no hook for the key.
     return cast(_Function, compiled)
 

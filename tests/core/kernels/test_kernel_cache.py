@@ -1,10 +1,13 @@
 """Compiled kernels are reused only while their sources and their files are intact."""
 
 import importlib
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from numba.core import caching
 
 from mne_smc._core.kernels import compiler
 
@@ -33,7 +36,7 @@ def run(tmp_path, monkeypatch):
         outcome = advance(1), bool(advance.stats.cache_hits)
         for name in [name for name in sys.modules if name.split(".")[0] == "toy"]:
             del sys.modules[name]
-        run.folder = Path(advance.stats.cache_path)
+        run.folder = Path(advance.stats.cache_path or tmp_path)
         return outcome
 
     return run
@@ -53,3 +56,33 @@ def test_a_damaged_cache_recompiles(run, suffix, cut):
     content[len(content) // 2] ^= 1
     path.write_bytes(content[:20] if cut else content)
     assert [run(), run()] == [(2, False), (2, True)]
+
+
+def test_a_deleted_cache_recompiles(run):
+    run()
+    shutil.rmtree(run.folder)
+    assert [run(), run()] == [(2, False), (2, True)]
+
+
+@pytest.mark.parametrize(
+    ("owner", "method"),
+    [
+        ("Cache", "__init__"),
+        ("Cache", "_index_key"),
+        ("IndexDataCacheFile", "__init__"),
+        ("IndexDataCacheFile", "save"),
+    ],
+)
+def test_other_signatures_in_numba_cost_only_the_cache(run, monkeypatch, owner, method):
+    monkeypatch.setattr(getattr(caching, owner), method, lambda self, *, new_argument: None)
+    assert [run(), run()] == [(2, False), (2, False)]
+
+
+def test_classes_that_numba_has_dropped_cost_only_the_cache(run, tmp_path):
+    script = (
+        f"import sys, numba.core.caching; sys.path.append({str(tmp_path)!r});"
+        "del numba.core.caching.IndexDataCacheFile;"
+        "from toy.kernels.step import advance; print(advance(1), advance.stats.cache_path)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["2", "None"], done.stderr
