@@ -68,7 +68,7 @@ def apply_smc_ica(
     ica : mne.preprocessing.ICA
         A fitted ICA of EEG, MEG or both.
     forward : mne.Forward
-        The forward solution, such as ``make_standard_forward(ica.info)``.
+        The forward solution, such as ``make_standard_forward(raw.info)``.
     picks : int | list of int | None
         The components; by default all.
     symmetric : bool

@@ -1,90 +1,30 @@
-"""``--montage``: read any electrode file, bring it to metres, and match its names to the data's."""
+"""``--montage``: match an electrode file's points to the channels, and bring them to metres."""
 
 import re
-import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
-from mne import channels
-from mne.channels import DigMontage
 
+from .._core.common import Array
 from .._inputs.channels import name_some
+from .._inputs.references import find_non_electrodes, is_other_signal
 from .._template import mistakes
-from .._template.alignment import CAP_RADIUS, fit_sphere
-from .._template.names import look_up, split_name, standard_positions
+from .._template.alignment import CAP_RADIUS, find_inliers, fit_sphere
+from .._template.names import is_a_cap, look_up, split_name, standard_positions
 from .._template.sensors import has_position, named_landmarks
 from .._utils.logging import warn
-from .coordinates import read_lines, read_table
+from .electrodes.files import read_cap, read_file
+from .electrodes.text import Points
 
-#: Formats that are not plain text, or that span several files.
-_READERS = {
-    ".fif": channels.read_dig_fif,
-    ".gz": channels.read_dig_fif,
-    ".bvct": channels.read_dig_captrak,
-    ".xml": channels.read_dig_egi,
-    **dict.fromkeys((".cdt", ".dpa", ".dpo", ".dap", ".rs3", ".cef"), channels.read_dig_curry),
-    ".bvef": lambda path: channels.read_custom_montage(path, head_size=None),
-}
-_TABLES = (".csv", ".tsv", ".xyz", ".ced", ".sfp", ".txt")
 _FIDUCIALS = {
-    "nasion": ("nasion", "nas", "fidnz", "nz"),
-    "lpa": ("lpa", "fidt9", "leftear"),
-    "rpa": ("rpa", "fidt10", "rightear"),
+    "nasion": ("nasion", "nas", "fidnz", "nz", "na"),
+    "lpa": ("lpa", "fidt9", "leftear", "left", "lhj"),
+    "rpa": ("rpa", "fidt10", "rightear", "right", "rhj"),
 }
-
-
-def _from_table(lines: list[str], eeg_names: list[str]) -> DigMontage:
-    rows = [(name, position) for name, position in read_table(lines) if name != "headshape"]
-    if rows[0][0] is None:
-        if len(rows) != len(eeg_names):
-            raise ValueError(f"it has {len(rows)} rows and no names, for {len(eeg_names)} channels")
-        print("The electrode file has no names, so its rows are taken in the channels' order.")
-        rows = [(name, position) for name, (_, position) in zip(eeg_names, rows, strict=True)]
-    positions: dict[Any, Any] = {}
-    for name, position in rows:
-        if not name:
-            raise ValueError(f"the electrode at {position} has no name")
-        if not np.array_equal(positions.setdefault(name, position), position):
-            raise ValueError(f"it has two positions for {name!r}")
-    return channels.make_dig_montage(positions)
-
-
-def _from_text(path: Path, eeg_names: list[str]) -> DigMontage:
-    lines, suffix = read_lines(path), path.suffix.lower()
-    if suffix in _TABLES:
-        return _from_table(lines, eeg_names)
-    with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder) / f"montage{suffix}"
-        text = "".join(f"{line.strip()}\n" for line in lines if line.strip())
-        plain.write_bytes(text.encode("ascii", errors="replace"))
-        if suffix in (".hpts", ".dat"):
-            return (channels.read_dig_hpts if suffix == ".hpts" else channels.read_dig_dat)(plain)
-        if suffix == ".eeg" or (suffix == ".elp" and "%F" in text):
-            return channels.read_dig_polhemus_isotrak(plain, eeg_names)
-        # The others hold angles. Rescaling coordinates would lose the size of the head.
-        size = None if suffix in (".elc", ".csd") else CAP_RADIUS
-        return channels.read_custom_montage(plain, head_size=size)
-
-
-def _read(source: str, eeg_names: list[str]) -> DigMontage:
-    path = Path(source).expanduser()
-    if not path.is_file():
-        builtin = {name.lower(): name for name in channels.get_builtin_montages()}
-        renamed = source.lower().replace("standard_", "colin27_")  # By MNE 1.13.
-        if name := builtin.get(renamed) or builtin.get(source.lower()):
-            return channels.make_standard_montage(name)
-        raise FileNotFoundError(
-            f"--montage {source} is neither a file nor one of {', '.join(builtin.values())}."
-        )
-    try:
-        with mne.use_log_level("error"):
-            reader = _READERS.get(path.suffix.lower())
-            return reader(path) if reader else _from_text(path, eeg_names)
-    except Exception as error:  # MNE's readers fail in many ways on the wrong kind of file.
-        cause = str(error).rstrip(".")
-        raise ValueError(f"{path} cannot be read as electrode positions: {cause}.") from error
+#: The names in these formats can be the digitiser's own, with the points in the channels' order.
+_ORDERED = (".elp", ".eeg")
 
 
 def _key(name: str) -> str:
@@ -93,33 +33,96 @@ def _key(name: str) -> str:
     return site if site in standard_positions() else re.sub(r"[\s_]", "", name.lower())
 
 
-def _to_metres(points: Any) -> float:
+def _loose_key(name: str) -> str:
+    """Do the same for numbered electrodes, which are 7, E7, EEG 007 or EEG E7-Ref."""
+    plain = re.sub(r"^eeg-?|-(?:ref|le|avg?)$", "", _key(name))
+    return re.sub(r"^e?0*(?=\d+$)", "", plain)
+
+
+def _find_fiducials(points: Points) -> dict[str, Array]:
+    """Return all three fiducials or none. Most formats list them among their electrodes."""
+    by_key = {_key(name): position for name, position in reversed(points) if name}
+    fiducials = {}
+    for role, spellings in _FIDUCIALS.items():
+        if found := [by_key[spelling] for spelling in spellings if spelling in by_key]:
+            fiducials[role] = found[0]
+    return fiducials if len(fiducials) == 3 else {}
+
+
+def _by_name(points: Points, names: list[str], key: Callable[[str], str]) -> dict[str, Array]:
+    exact: dict[str, Array] = {}
+    wanted = set(map(key, names))
+    for name, position in points:
+        if not name or key(name) not in wanted or not has_position(position):
+            continue
+        if not np.array_equal(exact.setdefault(name, position), position):
+            raise ValueError(f"The electrode file has two positions for {name!r}. Remove one.")
+    by_key = {key(name): position for name, position in exact.items()}
+    return {name: exact.get(name, by_key[key(name)]) for name in names if key(name) in by_key}
+
+
+def _by_order(rows: Points, names: list[str]) -> dict[str, Array]:
+    """Pair rows with all the channels, or with those that may be electrodes, if as many."""
+    for candidates in (names, [name for name in names if not is_other_signal(name)]):
+        if len(rows) == len(candidates):
+            print("The electrode file names no channel, so its rows are taken in their order.")
+            pairs = zip(candidates, rows, strict=True)
+            return {name: position for name, (_, position) in pairs if has_position(position)}
+    return {}
+
+
+def _match(points: Points, names: list[str], source: str) -> dict[str, Array]:
+    """Return the position of each channel that a file has."""
+    spellings = {spelling for own in _FIDUCIALS.values() for spelling in own}
+    rows = [(name, at) for name, at in points if not name or _key(name) not in spellings]
+    given = [name for name, _ in rows if name]
+    if not given:
+        if electrodes := _by_order(rows, names):
+            return electrodes
+        raise ValueError(f"{source} has {len(rows)} rows and no names, for {len(names)} channels.")
+    exact, loose = _by_name(points, names, _key), _by_name(points, names, _loose_key)
+    if exact or loose:
+        return exact if 2 * len(exact) >= len(loose) else loose
+    if all(name.isdecimal() for name in given):
+        rows.sort(key=lambda row: int(row[0] or 0))
+        # Number 0 is the reference, unless the count starts there.
+        return _by_order(rows, names) or _by_order([x for x in rows if int(x[0] or 0)], names)
+    has_standard_names = has_position(look_up(given)).any()
+    is_ordered = source.lower().endswith(_ORDERED) and not has_standard_names
+    return _by_order(rows, names) if is_ordered else {}
+
+
+def _without_chance_matches(electrodes: dict[str, Array], names: list[str]) -> dict[str, Array]:
+    """Keep what one of MNE's caps has for its own channels, and not for inputs named alike."""
+    standard = dict(zip(names, has_position(look_up(names)), strict=True))
+    if any(standard.values()):
+        by_chance = [
+            name for name in names if _key(name) in standard_positions() and not standard[name]
+        ]
+        return {name: at for name, at in electrodes.items() if name not in by_chance}
+    # The A1 of a cap of 128 is elsewhere than that of a cap of 256.
+    return electrodes if 2 * len(electrodes) > sum(not is_other_signal(x) for x in names) else {}
+
+
+def _to_metres(points: Array) -> float:
     """Return the factor that gives points the size of a head. Few formats state their unit."""
     unit = mistakes.guess_unit(points)
     if unit is None:
-        radius = np.median(fit_sphere(points)[1])
+        radius = np.median(fit_sphere(points[find_inliers(points)])[1])
         return CAP_RADIUS / radius if 0.8 < radius < 1.2 else 1.0
     if unit != "metres":
         print(f"By their size, the electrode positions are in {unit}.")
     return mistakes.UNITS[unit]
 
 
-def _find_fiducials(given: dict[str, Any], by_key: dict[str, Any]) -> dict[str, Any]:
-    """Return all three fiducials or none. A table lists them among its electrodes."""
-    fiducials = {}
-    for role, spellings in _FIDUCIALS.items():
-        candidates = [given[role], *(by_key.get(spelling) for spelling in spellings)]
-        if found := [point for point in candidates if point is not None]:
-            fiducials[role] = found[0]
-    return fiducials if len(fiducials) == 3 else {}
-
-
-def _from_eeglab_axes(electrodes: dict[str, Any]) -> dict[str, Any]:
-    """Turn electrodes whose names confirm that x points to the front and y to the left."""
-    named = named_landmarks(np.array(list(electrodes.values())), look_up(list(electrodes)))
-    if named is None or mistakes.find_axes(named) != ("front", "left", "top"):
+def _from_eeglab_axes(electrodes: dict[str, Array], by_default: bool) -> dict[str, Array]:
+    """Turn electrodes whose x points to the front and y to the left, by their names if any."""
+    positions = np.array(list(electrodes.values()))
+    near = find_inliers(positions)
+    named = named_landmarks(positions[near], look_up(list(electrodes))[near])
+    if not (by_default if named is None else mistakes.find_axes(named) == ("front", "left", "top")):
         return electrodes
-    print("By their names, the electrodes have EEGLAB's axes.")
+    print("The electrodes have EEGLAB's axes.")
     return {name: np.array([-y, x, z]) for name, (x, y, z) in electrodes.items()}
 
 
@@ -128,23 +131,24 @@ def apply_montage(info: mne.Info, source: str) -> None:
     names = [info.ch_names[pick] for pick in mne.pick_types(info, eeg=True, exclude=())]
     if not names or len(mne.pick_types(info, meg=True, exclude=())):
         raise ValueError("--montage is for recordings of EEG with no MEG. Leave it out.")
-    given = _read(source, names).get_positions()
-    exact = {name: at for name, at in (given["ch_pos"] or {}).items() if has_position(at)}
-    by_key = {_key(name): position for name, position in exact.items()}
-    found = {name: exact.get(name, by_key.get(_key(name))) for name in names}
-    electrodes = {name: position for name, position in found.items() if position is not None}
-    if 2 * len(electrodes) <= len(names):
+    unused = {*info["bads"], *find_non_electrodes(info, set(names) - set(info["bads"]))}
+    path = Path(source).expanduser()
+    points = read_file(path) if path.is_file() else read_cap(source)
+    matched = _match(points, names, source)
+    electrodes = matched if path.is_file() else _without_chance_matches(matched, names)
+    if not is_a_cap(electrodes, names):
         raise ValueError(
-            f"The montage has {len(electrodes)} of the {len(names)} EEG channels. Its names are "
-            f"{name_some(exact) or 'missing'}; the data's are {name_some(names)}."
+            f"The montage has {len(matched)} of the {len(names)} EEG channels. Its names are "
+            f"{name_some(name for name, _ in points if name)}; the data's are {name_some(names)}. "
+            "Choose the cap that was recorded with, or give its electrodes the data's names."
         )
-    if lacking := [name for name in names if name not in electrodes and name not in info["bads"]]:
+    if lacking := [name for name in names if name not in electrodes and name not in unused]:
         warn(f"The montage has no position for {name_some(lacking)}.")
-    fiducials = _find_fiducials(given, by_key)
-    if not fiducials and source.lower().endswith((".xyz", ".ced")):
-        electrodes = _from_eeglab_axes(electrodes)
+    fiducials, suffix = _find_fiducials(points), path.suffix.lower()
+    if not fiducials and suffix in (".xyz", ".ced"):
+        electrodes = _from_eeglab_axes(electrodes, by_default=suffix == ".ced")
     scale = _to_metres(np.array(list(electrodes.values())))
-    montage = channels.make_dig_montage(
+    montage = mne.channels.make_dig_montage(
         {name: scale * position for name, position in electrodes.items()},
         **{role: scale * position for role, position in fiducials.items()},
         coord_frame="unknown" if fiducials else "head",

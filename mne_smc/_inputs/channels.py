@@ -1,18 +1,16 @@
 """Which channels a fit uses, and which of their combinations carry no information."""
 
-from collections.abc import Iterable
-
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 from mne.utils import logger
 from scipy.linalg import orth
 
 from .._core.common import Array
+from .._utils.logging import warn
+from .messages import name_some
+from .references import ELECTRODES, describe_left_out, find_non_electrodes
 
 _MEG = ("mag", "grad")
-#: The types that measure a voltage against some reference.
-ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
 
 
 def check_type(name: str, value: object, kinds: type | tuple[type, ...], expected: str) -> None:
@@ -33,47 +31,22 @@ def check_type(name: str, value: object, kinds: type | tuple[type, ...], expecte
     raise TypeError(f"{name} must be {expected}, got {type(value).__name__}.{hint}")
 
 
-def name_some(names: Iterable[str]) -> str:
-    """List the first few names for a message."""
-    names = list(names)
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
 def index_of(names: list[str], within: list[str]) -> Array:
     """Return where each name stands in another list."""
     lookup = {name: index for index, name in enumerate(within)}
     return np.array([lookup[name] for name in names], int)
 
 
-def _bipolar_channels(info: mne.Info, names: set[str]) -> list[str]:
-    """Return those marked as bipolar, or named like a chain: Fp1-F7, F7-T7, T7-P7."""
-    electrodes = [
-        channel
-        for channel in info["chs"]
-        if channel["ch_name"] in names and channel["kind"] != FIFF.FIFFV_MEG_CH
-    ]
-    marked = {ch["ch_name"] for ch in electrodes if ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR}
-    pairs = {
-        name: name.lower().removeprefix("eeg").replace(" ", "").split("-")[:2]
-        for name in (channel["ch_name"] for channel in electrodes)
-        if "-" in name
-    }
-    links = {pair[0] for pair in pairs.values()} & {pair[1] for pair in pairs.values()}
-    chained = set(pairs) if len(links) >= max(2, len(pairs) / 3) else set()
-    return sorted(marked | chained)
+def pick_channels(
+    info: mne.Info,
+    forward: mne.Forward,
+    cov: mne.Covariance | None,
+    doubts: list[str] | None = None,
+) -> list[str]:
+    """Return the good channels that all inputs share, sorted so that no input's order matters.
 
-
-def _refuse_bipolar(info: mne.Info, names: set[str]) -> None:
-    if bipolar := _bipolar_channels(info, names):
-        raise ValueError(
-            f"The data have bipolar channels ({name_some(bipolar)}), but a forward solution "
-            "models single electrodes. Fit the data from before the bipolar reference, against "
-            "any common one, or mark those channels bad."
-        )
-
-
-def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | None) -> list[str]:
-    """Return the good channels that all inputs share, sorted so that no input's order matters."""
+    The warning about channels that are no electrodes goes to `doubts`, or else is issued.
+    """
     picks = mne.pick_types(
         info, meg=True, eeg=True, seeg=True, ecog=True, dbs=True, ref_meg=False, exclude=()
     )
@@ -88,7 +61,7 @@ def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | No
         bads |= set(cov["bads"])
     for label, names in others.items():
         if shared.isdisjoint(names):
-            _refuse_bipolar(info, shared - bads)
+            find_non_electrodes(info, shared - bads)  # A bipolar montage is the likelier cause.
             raise ValueError(
                 f"The data and the {label} have no MEG or EEG channel in common. The data have "
                 f"{name_some(sorted(shared))}; the {label} has {name_some(names)}. "
@@ -102,8 +75,14 @@ def pick_channels(info: mne.Info, forward: mne.Forward, cov: mne.Covariance | No
             "Every channel in common is marked bad in the data, the forward solution or the noise "
             "covariance. Check their lists of bad channels."
         )
-    _refuse_bipolar(info, shared - bads)
-    return sorted(shared - bads)
+    left_out = find_non_electrodes(info, shared - bads)
+    names = sorted(shared - bads - set(left_out))
+    if not names:
+        raise ValueError(f"No channel can be fitted. {describe_left_out(left_out)}")
+    if left_out:
+        report = warn if doubts is None else doubts.append
+        report(describe_left_out(left_out))
+    return names
 
 
 def channel_types(info: mne.Info, names: list[str]) -> Array:

@@ -13,6 +13,8 @@ from .._core.model.grid import make_grid
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
+#: The subjects whose MRI frame is MNI space. They differ only in the number of vertices.
+TEMPLATES = ("fsaverage", *(f"fsaverage{grade}" for grade in range(3, 8)))
 _ESTIMATES = {
     "surface": ("SourceEstimate", "VectorSourceEstimate"),
     "volume": ("VolSourceEstimate", "VolVectorSourceEstimate"),
@@ -65,7 +67,7 @@ class Layout(NamedTuple):
         return (steps.round() - corner).astype(int), affine
 
     def make_image(self, values: Array) -> "Nifti1Image":
-        """Put the values of the volume's points on their lattice, in scanner coordinates."""
+        """Put the values of the volume's points on their lattice, in scanner or MNI coordinates."""
         lattice = self.find_lattice()
         if lattice is None:
             raise ValueError(
@@ -75,16 +77,17 @@ class Layout(NamedTuple):
         voxels, affine = lattice
         volume = np.zeros(voxels.max(axis=0) + 2, np.float32)
         np.add.at(volume, tuple(voxels.T), values[~self.on_cortex])
-        return as_nifti(volume, np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine)
+        to_world = np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine
+        return as_nifti(volume, to_world, in_mni=self.subject in TEMPLATES)
 
 
-def as_nifti(volume: Array, to_scanner: Array) -> "Nifti1Image":
+def as_nifti(volume: Array, to_world: Array, *, in_mni: bool) -> "Nifti1Image":
     """Return an image with both of NIfTI's affines (mm), as some programs read only one."""
     from nibabel import Nifti1Image
 
-    image = Nifti1Image(volume, to_scanner)
-    image.set_qform(to_scanner, "scanner")
-    image.set_sform(to_scanner, "scanner")
+    image, space = Nifti1Image(volume, to_world), "mni" if in_mni else "scanner"
+    image.set_qform(to_world, space)
+    image.set_sform(to_world, space)
     image.header.set_xyzt_units("mm")
     return image
 

@@ -13,7 +13,7 @@ from .._core.threads import Threads
 from . import channels
 from .gain import Gain, check_gain, filter_gain, read_gain, sample_fields, typical_gain
 from .ica import describe_icas, ica_patterns
-from .layout import Layout, make_layout
+from .layout import TEMPLATES, Layout, make_layout
 from .maxwell import Maxwell, check_filter, find_expansion, rebuild_filter
 from .noise.covariance import estimate_covariance
 from .noise.processing import Sensors
@@ -61,7 +61,7 @@ def make_instrument(whitening: Whitening, layout: Layout) -> Instrument:
     """Return what the core needs to know of the sensors and the head model."""
     has_meg, electric = "meg" in whitening.groups, bool((whitening.groups != "meg").any())
     in_own_head, in_template = POSITION_ERROR["meg" if has_meg else "electrodes"]
-    error = in_template if layout.subject == "fsaverage" else in_own_head
+    error = in_template if layout.subject in TEMPLATES else in_own_head
     return Instrument(
         whitening.sensor_noise, whitening.scale, whitening.groups, whitening.nfree, electric, error
     )
@@ -124,7 +124,7 @@ def make_operator(
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
         raise ValueError("The forward solution is not in head coordinates. Compute it with MNE.")
     doubts: list[str] = []
-    names = channels.pick_channels(info, forward, cov)
+    names = channels.pick_channels(info, forward, cov, doubts)
     types = channels.channel_types(info, names)
     grades = channels.compensation_grades(forward["info"], names)
     channels.check_compensation(info, names, grades)

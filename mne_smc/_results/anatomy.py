@@ -12,9 +12,9 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from .._core.common import Array
-from .._inputs.layout import Layout
+from .._inputs.layout import TEMPLATES, Layout
 from .._template import atlas
-from .._template.subject import TEMPLATES, template_cortex, template_t1
+from .._template.subject import template_cortex, template_t1
 
 SubjectsDir = str | PathLike[str] | None
 HEMIS = ("lh", "rh")

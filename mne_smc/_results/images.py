@@ -83,7 +83,8 @@ def export_image(
     if mri_resolution is None:
         mri_resolution = kind == "dipoles" or subject is not None or subjects_dir is not None
     if mri_resolution:
-        path = find_anatomy(layout, subject, subjects_dir).t1
+        anatomy = find_anatomy(layout, subject, subjects_dir)
+        path = anatomy.t1
         if path is None:
             raise FileNotFoundError(
                 "An image on the MRI's grid needs the subject's mri/T1.mgz. Pass subject and "
@@ -94,7 +95,7 @@ def export_image(
             volume = _draw_map(t1, 1e3 * apply_trans(layout.head_to_mri, layout.positions), values)
         else:
             volume = _draw_dipoles(t1, 1e3 * dipoles, numbered)
-        image = as_nifti(volume, t1.affine)
+        image = as_nifti(volume, t1.affine, in_mni=anatomy.is_template)
     elif kind == "map":
         image = layout.make_image(values)
     else:

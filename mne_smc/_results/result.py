@@ -391,8 +391,8 @@ class SMCResult:
         Returns
         -------
         image : nibabel.nifti1.Nifti1Image
-            In scanner coordinates. Only the voxels of a volume that was made without an MRI are
-            in the MRI (surface RAS) frame.
+            In scanner coordinates, or on the template in MNI space. Only the voxels of a volume
+            that was made without an MRI are in the MRI (surface RAS) frame.
         """
         from .images import Content, Grid, export_image
 

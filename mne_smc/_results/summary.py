@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._template.subject import TEMPLATES
+from .._inputs.layout import TEMPLATES
 from .anatomy import Anatomy
 from .record import Fit
 

@@ -19,6 +19,10 @@ SCALP_POINTS, LANDMARKS = 20, 6
 SIZE_STD, STRETCH_STD, TILT_STD = 0.3, 0.08, 0.05
 #: The middle and the radius of the sphere that suits a cap on the template (MRI frame, m).
 CAP_CENTRE, CAP_RADIUS = np.array([0.0, -0.016, 0.005]), 0.096
+#: Fewer points than this say nothing of a head's shape.
+FEWEST_POINTS = 6
+#: Up to this share of the points can be slips. More are a sign that all of them are wrong.
+MOST_STRAYS = 0.3
 
 
 class Landmarks(NamedTuple):
@@ -54,6 +58,26 @@ def fit_sphere(points: Array) -> tuple[Array, Array]:
     design = np.c_[2 * (points - middle), np.ones(len(points))]
     centre = middle + np.linalg.lstsq(design, np.sum((points - middle) ** 2, axis=1))[0][:3]
     return centre, np.linalg.norm(points - centre, axis=1)
+
+
+def find_inliers(points: Array) -> Array:
+    """Tell which points lie near the sphere that most of them suit, in any unit.
+
+    A digitiser's slips and a file's placeholders can be metres away, and would decide a plain fit.
+    """
+    centred = points - np.median(points, axis=0)
+    spread = np.median(np.linalg.norm(centred, axis=1))
+    if len(points) < FEWEST_POINTS or not spread:
+        return np.ones(len(points), bool)
+    scaled = centred / spread
+
+    def heights(sphere: Array) -> Array:
+        return np.linalg.norm(scaled - sphere[:3], axis=1) - sphere[3]
+
+    limits = [-2, -2, -2, 0], [2, 2, 2, 3]  # A sphere that may grow can reach any point.
+    fitted = least_squares(heights, [0, 0, 0, 1], bounds=limits, loss="arctan", f_scale=0.3)
+    near = np.abs(fitted.fun) < 0.6
+    return near if near.mean() >= 1 - MOST_STRAYS else np.ones(len(points), bool)
 
 
 def _robust(errors: Array, std: float, worth: int) -> Array:

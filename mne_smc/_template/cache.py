@@ -10,6 +10,8 @@ from pathlib import Path
 from mne.utils import logger
 
 _CHECKSUM = "checksum"
+#: Where this process keeps each folder that the cache could not take.
+_stand_ins: dict[Path, Path] = {}
 
 
 def _digest(folder: Path) -> bytes:
@@ -27,14 +29,18 @@ def _is_whole(folder: Path) -> bool:
         return False
 
 
+def _fill(folder: Path, write: Callable[[Path], None]) -> None:
+    write(folder)
+    (folder / _CHECKSUM).write_bytes(_digest(folder))
+
+
 def _store(folder: Path, write: Callable[[Path], None]) -> None:
     """Fill a folder beside the target and rename it, so that nobody sees half of it."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
         new = Path(scratch) / "new"
         new.mkdir()
-        write(new)
-        (new / _CHECKSUM).write_bytes(_digest(new))
+        _fill(new, write)
         if _is_whole(folder):  # Another process was faster, and may be reading it.
             return
         if folder.exists():
@@ -43,17 +49,22 @@ def _store(folder: Path, write: Callable[[Path], None]) -> None:
 
 
 def cached_folder(name: str, write: Callable[[Path], None]) -> Path:
-    """Return a folder that `write` has filled. Change `name` whenever its content changes."""
+    """Return a folder that `write` has filled. Change `name` whenever its content changes.
+
+    The user may delete it at any time, so ask again in place of keeping the path.
+    """
     import pooch
 
     folder = Path(pooch.os_cache("mne-smc")) / "template" / name
-    if _is_whole(folder):
-        return folder
+    for candidate in (folder, _stand_ins.get(folder)):
+        if candidate and _is_whole(candidate):
+            return candidate
     try:
         _store(folder, write)
     except OSError as error:
         logger.info("The template cannot be kept in %s (%s).", folder.parent, error)
-        folder = Path(tempfile.mkdtemp(prefix="mne-smc-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        write(folder)
+        _stand_ins[folder] = stand_in = Path(tempfile.mkdtemp(prefix="mne-smc-"))
+        atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
+        _fill(stand_in, write)
+        return stand_in
     return folder

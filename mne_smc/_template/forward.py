@@ -10,6 +10,7 @@ from mne.utils import logger, verbose
 
 from .._core.common import Array
 from .._inputs.channels import check_type
+from .._utils.logging import warn
 from .head import make_conductor
 from .sensors import has_position, place_head
 
@@ -38,16 +39,33 @@ def _with_electrodes(info: mne.Info, positions: dict[str, Array]) -> mne.Info:
     return picked
 
 
-def _compute(info: mne.Info, to_mri: Array, size: float, spacing: float) -> mne.Forward:
+def _can_compensate(info: mne.Info) -> bool:
+    """Tell whether the gain can get the data's CTF compensation, and warn if it needs to."""
+    grade = info.compensation_grade
+    if not grade:
+        return False
+    needed = {name for matrix in info["comps"] for name in matrix["data"]["col_names"]}
+    if needed and needed <= set(info.ch_names):
+        return True
+    warn(
+        f"The data have CTF compensation grade {grade}, but this info has lost the reference "
+        "channels, as after pick('mag') or in ica.info. The gain is therefore uncompensated: "
+        "moments can be twice too large, and positions are biased. Pass the info of the whole "
+        "recording (raw.info), whose forward solution also suits these data."
+    )
+    return False
+
+
+def _compute(
+    info: mne.Info, to_mri: Array, size: float, spacing: float, compensate: bool
+) -> mne.Forward:
     """Compute the fields in a template of the head's true size, to which `to_mri` leads rigidly."""
     n_layers = 3 if "eeg" in info.get_channel_types() else 1
     grid = _make_grid(spacing, n_layers).copy()
     grid[0]["rr"] *= size
     trans, conductor = Transform("head", "mri", to_mri), make_conductor(n_layers, size)
     try:
-        return mne.make_forward_solution(
-            info, trans, grid, conductor, ignore_ref=not info.compensation_grade
-        )
+        return mne.make_forward_solution(info, trans, grid, conductor, ignore_ref=not compensate)
     except RuntimeError as error:
         if "inside" not in str(error):
             raise
@@ -73,7 +91,8 @@ def make_standard_forward(
         The measurement info, which is not changed. EEG channels need positions, from any montage
         or digitiser, or names of the 10-5 system, such as ``Cz``, ``T3`` or ``EEG FP1-Ref``. MEG
         needs digitised fiducials, and should have head shape points. The template is scaled to
-        the positions, and their distance from its scalp is logged.
+        the positions, and their distance from its scalp is logged. Compensated CTF data need
+        their reference channels here, so pass the info from before any were dropped.
     spacing : float
         The spacing of the grid that fills the skull, in mm of MNI space.
     verbose : bool | str | int | None
@@ -99,8 +118,10 @@ def make_standard_forward(
     on_scalp = {name: apply_trans(to_head, position) for name, position in electrodes.items()}
     rigid = np.diag([*[alignment.size] * 3, 1]) @ alignment.head_to_mri
     logger.info("Computing the forward solution on the template.")
+    compensate = _can_compensate(info)
     with mne.use_log_level("error"):
-        forward = _compute(_with_electrodes(info, on_scalp), rigid, alignment.size, float(spacing))
+        sensors = _with_electrodes(info, on_scalp)
+        forward = _compute(sensors, rigid, alignment.size, float(spacing), compensate)
 
     # With the scaling in the transform, the MRI frame is fsaverage's own for every tool.
     for holder in (forward, forward["info"]):

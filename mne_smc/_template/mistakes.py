@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
 from .._core.common import Array
-from .alignment import Landmarks, fit_sphere
+from .alignment import Landmarks, find_inliers, fit_sphere
 
 #: The width (m) of the points on a head, from part of a newborn's to all of a large adult's.
 WIDTHS = 0.05, 0.32
@@ -19,6 +19,7 @@ _DIRECTIONS = (("right", "left"), ("front", "back"), ("top", "bottom"))
 
 def _width(points: Array) -> float:
     """Return the longest side of the box around most points, so that a stray one is no matter."""
+    points = points[find_inliers(points)]
     return float(np.ptp(np.quantile(points, [0.03, 0.97], axis=0), axis=0).max())
 
 

@@ -1,6 +1,8 @@
 """Find electrodes on the template by their names, as recording systems spell them."""
 
 import re
+from collections import Counter
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
@@ -9,9 +11,11 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from .._core.common import Array
-from .._inputs.channels import name_some
+from .._inputs.references import is_other_signal
 from . import head
 
+#: Among many other channels, fewer electrodes than this may have their names by chance.
+FEWEST_NAMES = 6
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 #: As in "Fp1", "Fp1." and "EEG Fp1-Ref".
 _SPELLING = re.compile(r"(?:eeg[\s_:-]*)?(?P<site>[a-z]+\d*[hz]?)\.*(?:[\s_:-]+(?P<reference>.+))?")
@@ -48,23 +52,35 @@ def split_name(name: str) -> tuple[str, str | None]:
     return _OLD_NAMES.get(match["site"], match["site"]), match["reference"]
 
 
+def _series(name: str) -> str | None:
+    """Return what comes before the number of a name that ends in one."""
+    match = re.fullmatch(r"(\D*)\d+", split_name(name)[0].lower())
+    return match[1] if match else None
+
+
+def is_a_cap(found: Collection[str], names: Collection[str]) -> bool:
+    """Tell whether some channels are a recording's electrodes, and the others only spare inputs.
+
+    They are not if the others go on with their numbering, as E33 to E128 do after E1 to E32.
+    """
+    series = {_series(name) for name in found} - {None}
+    others = [name for name in names if name not in found and not is_other_signal(name)]
+    rivals = [name for name in others if len(found) < FEWEST_NAMES or _series(name) in series]
+    return len(found) >= max(len(rivals), 1)
+
+
 def look_up(names: list[str]) -> Array:
     """Return the standard position of each channel, or NaN.
 
-    All are NaN unless most names are standard, since a cap that runs from A1 to D32 also has a C3.
+    A name is not standard by chance: a cap that runs from A1 to D32 also has an A1 and a C3.
     """
-    known = standard_positions()
-    found = np.array([known.get(split_name(name)[0], np.full(3, np.nan)) for name in names])
-    found = found.reshape(-1, 3)
-    return found if 2 * np.isfinite(found[:, 0]).sum() > len(names) else np.full_like(found, np.nan)
-
-
-def check_references(names: list[str]) -> None:
-    """Refuse channels whose names say that they are measured against different electrodes."""
-    references = {name: split_name(name)[1] for name in names}
-    paired = {name: site for name, site in references.items() if site in standard_positions()}
-    if len(set(paired.values())) > 1:
-        raise ValueError(
-            f"The channels {name_some(paired)} are bipolar, or have different references. "
-            "Export the recording with one reference for all channels."
-        )
+    known, sites = standard_positions(), [split_name(name)[0] for name in names]
+    unknown = Counter(_series(site) for site in sites if site not in known)
+    banks = {row for row, count in unknown.items() if row and count > 2 and f"{row}z" not in sites}
+    standard = {site for site in sites if site in known and _series(site) not in banks}
+    rows = {re.sub(r"(\d+h?|z)$", "", site) for site in standard}
+    is_most = 2 * sum(site in standard for site in sites) > len(sites)
+    if not is_most and (len(standard) < FEWEST_NAMES or len(rows) < 3):
+        standard = set()
+    found = [known[site] if site in standard else np.full(3, np.nan) for site in sites]
+    return np.array(found).reshape(-1, 3)

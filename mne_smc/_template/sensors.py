@@ -1,5 +1,6 @@
 """Put a recording's head on the template, by whatever its info knows of it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import mne
@@ -9,13 +10,20 @@ from mne.utils import logger
 
 from .._core.common import Array
 from .._inputs.channels import name_some
+from .._inputs.references import describe_left_out, find_non_electrodes
 from .._utils.logging import warn
 from . import head, mistakes
-from .alignment import Alignment, Landmarks, align, fit_sphere
-from .names import check_references, look_up
+from .alignment import (
+    FEWEST_POINTS,
+    MOST_STRAYS,
+    Alignment,
+    Landmarks,
+    align,
+    find_inliers,
+    fit_sphere,
+)
+from .names import is_a_cap, look_up
 
-#: Fewer points than this say nothing of a head's shape.
-FEWEST_POINTS = 6
 #: Electrodes this close (m) to one sphere are a drawing of the cap, not a measurement of a head.
 SPHERICAL = 0.001
 #: The mean distance (m) from the scalp at which a fit is doubtful, and at which it has failed.
@@ -24,6 +32,8 @@ POOR_FIT, FAILED_FIT = 0.006, 0.012
 POOR_FIDUCIALS, FAILED_FIDUCIALS = 0.014, 0.025
 #: No electrode is this far (m) from the scalp, or from the place that its name stands for.
 OFF_THE_SCALP, MISNAMED = 0.03, 0.045
+#: A head's size relative to the template's, from below a preterm infant's to above any adult's.
+SIZES = 0.4, 1.6
 
 
 class Placement(NamedTuple):
@@ -85,10 +95,22 @@ def _report(alignment: Alignment, points: Array, fiducials: Landmarks | None, wh
         f"The template does not fit. {summary}. Check the fiducials, the points' unit, and whether "
         "their axes are swapped or flipped."
     )
+    if not SIZES[0] < alignment.size < SIZES[1]:
+        raise ValueError(f"{problem} It would have to be scaled by {alignment.size:.2f}.")
     if error > FAILED_FIT or gap > FAILED_FIDUCIALS:
         raise ValueError(problem)
     if error > POOR_FIT or gap > POOR_FIDUCIALS:
         warn(problem)
+
+
+def _align_most(points: Array, fit: Callable[[Array], Alignment]) -> tuple[Alignment, Array]:
+    """Return the fit to the points on the scalp, and which they are. `fit` takes such a mask."""
+    used = find_inliers(points)
+    alignment = fit(used)
+    on_scalp = alignment.errors(points) <= OFF_THE_SCALP
+    if on_scalp.mean() < 1 - MOST_STRAYS or on_scalp.sum() < FEWEST_POINTS:
+        return alignment, np.ones(len(points), bool)  # All of them then count against the fit.
+    return alignment if np.array_equal(on_scalp, used) else fit(on_scalp), on_scalp
 
 
 def _align_helmet(info: mne.Info) -> Alignment:
@@ -108,8 +130,10 @@ def _align_helmet(info: mne.Info) -> Alignment:
             "alone, and may be off by a centimetre or more."
         )
         points = np.vstack([fiducials.measured, points])
-    alignment = align(points, fiducials, stretch=False)
-    _report(alignment, points, fiducials, "digitised points")
+    alignment, used = _align_most(points, lambda mask: align(points[mask], fiducials, False))
+    if not used.all():
+        logger.info("Ignoring %d digitised points that are far off the head.", (~used).sum())
+    _report(alignment, points[used], fiducials, "digitised points")
     return alignment
 
 
@@ -121,13 +145,19 @@ def _align_cap(info: mne.Info, measured: Array, standard: Array) -> Alignment:
             "The electrodes lie in one plane, like a layout for drawing. Set a montage with "
             "positions in three dimensions, or call set_montage(None) to go by their names."
         )
-    named, fiducials = named_landmarks(measured, standard), _measured_fiducials(info)
+    near, fiducials = find_inliers(measured), _measured_fiducials(info)
+    named = named_landmarks(measured[near], standard[near])
     if named is not None:
         mistakes.check_axes_by_name(named)
-    alignment = align(measured, fiducials or named, stretch=True)
+
+    def fit(mask: Array) -> Alignment:
+        landmarks = fiducials or named_landmarks(measured[mask], standard[mask])
+        return align(measured[mask], landmarks, stretch=True)
+
+    alignment, used = _align_most(measured, fit)
     if named is None and (fiducials is None or _gap(alignment, fiducials) > POOR_FIDUCIALS):
-        mistakes.check_axes_by_shape(measured)
-    _report(alignment, measured, fiducials, "electrodes")
+        mistakes.check_axes_by_shape(measured[near & used])
+    _report(alignment, measured[used], fiducials, "electrodes")
     return alignment
 
 
@@ -146,9 +176,15 @@ def _place_measured(
             "the places that their names stand for. Check that names and positions match."
         )
     placed[stray] = np.nan
-    if len(measured) >= FEWEST_POINTS and fit_sphere(measured)[1].std() < SPHERICAL:
+    if (~stray).sum() >= FEWEST_POINTS and fit_sphere(measured[~stray])[1].std() < SPHERICAL:
         return np.where(has_position(standard)[:, None] & ~misnamed[:, None], standard, placed)
     return placed
+
+
+def _is_placeholder(positions: Array) -> Array:
+    """Tell which positions three or more channels share, as files give to their spare inputs."""
+    same = (positions[:, None] == positions).all(axis=2).sum(axis=1) > 2
+    return same & ((has_position(positions) & ~same).sum() >= FEWEST_POINTS)
 
 
 def place_head(info: mne.Info, with_meg: bool) -> Placement:
@@ -156,9 +192,16 @@ def place_head(info: mne.Info, with_meg: bool) -> Placement:
     picks = mne.pick_types(info, eeg=True, exclude=())
     names = np.array(info.ch_names)[picks]
     measured = np.array([info["chs"][pick]["loc"][:3] for pick in picks]).reshape(-1, 3)
-    standard, known = look_up(list(names)), has_position(measured)
+    standard, known = look_up(list(names)), has_position(measured) & ~_is_placeholder(measured)
     good = ~np.isin(names, info["bads"])
-    check_references(list(names[~known & good]))
+    # Those that have no place anyway are named below, with the other channels that have none.
+    left_out = np.isin(names, find_non_electrodes(info, set(names[good])))
+    left_out &= known | has_position(standard)
+    if left_out.any():
+        warn(describe_left_out(names[left_out].tolist()))
+    names, measured, standard, known, good = (
+        values[~left_out] for values in (names, measured, standard, known, good)
+    )
     if with_meg:
         alignment = _align_helmet(info)
     elif (known & good).sum() >= FEWEST_POINTS:
@@ -183,10 +226,9 @@ def place_head(info: mne.Info, with_meg: bool) -> Placement:
         "the 10-5 system"
     )
     cure = "Call set_montage (--montage) with the cap's name or its electrode file"
-    if not with_meg and 2 * (found & good).sum() < max(good.sum(), 1):
-        raise ValueError(
-            f"{problem}. {cure}." if good.any() else "Every EEG channel is marked bad."
-        )
+    if not with_meg and not is_a_cap(set(names[found & good]), names[good].tolist()):
+        nothing = "Every EEG channel is marked bad or left out."
+        raise ValueError(f"{problem}. {cure}." if good.any() else nothing)
     if (~found & good).any():
         warn(f"{problem}, and are left out. {cure}, or set their channel types.")
     return Placement(alignment, dict(zip(names[found].tolist(), placed[found], strict=True)))

@@ -1,6 +1,5 @@
 """The template's cortex and MRI, from nilearn's files, in the form of a FreeSurfer subject."""
 
-from functools import cache
 from pathlib import Path
 
 import nibabel
@@ -9,8 +8,6 @@ import numpy as np
 from .._utils.files import replacing
 from .cache import cached_folder
 
-#: The subjects whose MRI frame is MNI space. They differ only in the number of vertices.
-TEMPLATES = ("fsaverage", *(f"fsaverage{grade}" for grade in range(3, 8)))
 CORTEX = "fsaverage5"
 #: From fsaverage's space (MNI305) to that of nilearn's images (MNI152), in mm, by FreeSurfer.
 TO_MNI152 = np.array(
@@ -57,13 +54,11 @@ def _write_t1(folder: Path) -> None:
     image.to_filename(folder / "T1.mgz")
 
 
-@cache
 def template_cortex() -> Path:
     """Return the folder of a subject that has the template's surfaces."""
     return cached_folder("cortex-1", lambda root: write_surfaces(root / CORTEX)) / CORTEX
 
 
-@cache
 def template_t1() -> Path:
     """Return an MRI in the template's space."""
     return cached_folder("mri-1", _write_t1) / "T1.mgz"

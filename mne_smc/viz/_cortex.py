@@ -11,11 +11,10 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from .._core.common import Array
-from .._inputs.layout import Layout
+from .._inputs.layout import TEMPLATES, Layout
 from .._results.anatomy import HEMIS, SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
-from .._template.subject import TEMPLATES
 from . import _surface as surface
 from ._style import HEAT, add_dipole_legend, dipole_color, finish, make_axes
 

@@ -1,5 +1,6 @@
 """The template's forward solution, against MNE and against the geometry that went in."""
 
+import os
 from pathlib import Path
 
 import mne
@@ -195,3 +196,43 @@ def test_the_cache_survives_damage_and_a_folder_that_cannot_be_written(tmp_path,
     assert [path.name for path in file.parents[1].iterdir()] == ["thing"]
     monkeypatch.setattr(pooch, "os_cache", lambda name: file / name)
     assert (cached_folder("thing", write) / "file").read_text() == "whole"
+
+
+@pytest.mark.parametrize("distance", [0.06, 0.15, 0.5, 3.0, 100.0])
+@pytest.mark.parametrize(
+    ("names", "fiducials"),
+    [(NAMES, ()), (NUMBERS, ()), (NUMBERS, FIDUCIALS)],
+    ids=["names", "bare", "fiducials"],
+)
+def test_far_off_electrodes_do_not_move_the_others(names, fiducials, distance):
+    positions, strays = CAP[::2].copy(), [3, 11, 20, 27]
+    outward = positions[strays] - (0, 0, 0.04)
+    positions[strays] += distance * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    with pytest.warns(RuntimeWarning) as caught:
+        found = place_head(cap(names[::2], positions, fiducials), with_meg=False)
+    assert "far off the head" in str(caught[0].message)
+    rest = np.delete(np.arange(32), strays)
+    clean = place_head(cap([names[2 * k] for k in rest], positions[rest], fiducials), False)
+    assert found.alignment.size == pytest.approx(clean.alignment.size, abs=1e-3)
+    for name, position in clean.electrodes.items():
+        assert distances(found.electrodes[name], position) < 1e-4
+
+
+@pytest.mark.parametrize("distance", [0.1, 1.0, 30.0])
+def test_far_off_head_shape_points_do_not_scale_the_template(volume, distance):
+    info = volume[0].copy()
+    shape = apply_trans(TO_HEAD, SCALP[SCALP[:, 2] > -0.03][::20])
+    shape[:5] = distance * np.array([1, 1, -1]) + 0.01 * np.eye(5, 3)
+    fiducials = dict(zip(("lpa", "nasion", "rpa"), FIDUCIALS, strict=True))
+    info.set_montage(mne.channels.make_dig_montage(hsp=shape, coord_frame="head", **fiducials))
+    assert place_head(info, with_meg=True).alignment.size == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:The data have no head shape")
+def test_ctf_without_its_references_names_the_compensation(recordings):
+    raw = mne.io.read_raw_ctf(Path(os.environ["MNE_SMC_DATA"]) / "somMDYO-18av.ds", verbose="error")
+    raw.pick(["meg", "ref_meg"])
+    whole = make_standard_forward(raw.info, spacing=25.0)["sol"]["data"]
+    with pytest.warns(RuntimeWarning, match="compensation grade 3.*raw.info"):
+        bare = make_standard_forward(raw.pick("mag").info, spacing=25.0)["sol"]["data"]
+    assert np.linalg.norm(bare - whole) > 0.05 * np.linalg.norm(whole)

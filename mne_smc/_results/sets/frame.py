@@ -4,8 +4,7 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..._core.common import Array
-from ..._inputs.layout import Layout
-from ..._template.subject import TEMPLATES
+from ..._inputs.layout import TEMPLATES, Layout
 from ..record import Fit, FitSet
 
 #: The same source point may differ by this much (m) between two forward solutions.

@@ -1,45 +1,19 @@
 """Read tables of electrode coordinates, as people and spreadsheets write them."""
 
-import codecs
 import csv
 import re
-import unicodedata
-from pathlib import Path
 
 import numpy as np
 
-from .._core.common import Array
+from .text import Points, as_number, from_angles
 
 _AXIS = re.compile(r"(?:pos[\s_.]*)?([xyz]|theta|phi)(?:[\s_(\[].*)?")
 _NAME_HEADINGS = ("name", "label", "labels", "electrode", "channel", "ch_name", "site", "id")
 _MISSING = ("", "n/a", "na", "nan", "null", "none", "-", "#n/a")
 
 
-def read_lines(path: Path) -> list[str]:
-    """Return a text file's trimmed lines, whatever its encoding and its line ends."""
-    raw = path.read_bytes()
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:4]:
-        encoding = "utf-16-be" if raw.startswith(b"\0") else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    # Electrodes have ASCII names, so an unknown code page can only spoil a comment.
-    text = unicodedata.normalize("NFKC", raw.decode(encoding, errors="replace"))
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\x1a", "")
-    return [line.strip(" ") for line in text.splitlines()]
-
-
-def _number(cell: str) -> float | None:
-    try:
-        value = float(cell.replace(",", "."))
-    except ValueError:
-        return None
-    return value if np.isfinite(value) else None
-
-
 def _numeric(cells: list[str]) -> list[int]:
-    return [column for column, cell in enumerate(cells) if _number(cell) is not None]
+    return [column for column, cell in enumerate(cells) if as_number(cell) is not None]
 
 
 def _split(lines: list[str]) -> list[list[str]]:
@@ -76,17 +50,9 @@ def _columns_by_content(cells: list[str]) -> tuple[int | None, list[int]] | None
     return names[0] if names else None, numeric[-3:]
 
 
-def _cartesian(values: Array) -> Array:
-    """Return x, y and z as they are, or BESA's two angles in degrees on the unit sphere."""
-    if len(values) == 3:
-        return values
-    theta, phi = np.radians(values)
-    return np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-
-
-def read_table(lines: list[str]) -> list[tuple[str | None, Array]]:
+def read_table(lines: list[str]) -> Points:
     """Return each row's name, if the table has names, and its x, y and z."""
-    rows: list[tuple[str | None, Array]] = []
+    rows: Points = []
     columns = None
     for number, cells in enumerate(_split(lines), 1):
         if headed := _columns_by_heading(cells):
@@ -98,12 +64,14 @@ def read_table(lines: list[str]) -> list[tuple[str | None, Array]]:
         cells = cells + [""] * max(name or 0, *axes)
         if all(cells[axis].lower() in _MISSING for axis in axes):
             continue
-        position = [_number(cells[axis]) for axis in axes]
+        position = [as_number(cells[axis]) for axis in axes]
         if None in position:
             raise ValueError(
                 f"line {number}, {lines[number - 1]!r}, has a coordinate that is no number"
             )
-        rows.append((None if name is None else cells[name], _cartesian(np.array(position))))
+        values = np.array(position)
+        point = values if len(values) == 3 else from_angles(*values)
+        rows.append((None if name is None else cells[name], point))
     if not rows:
         raise ValueError("it has no rows with x, y and z, or under headings theta and phi")
     return rows

@@ -1,0 +1,1 @@
+"""Electrode files, from their bytes to named points."""
