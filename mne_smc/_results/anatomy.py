@@ -15,9 +15,9 @@ from .._core.common import Array
 from .._inputs.layout import TEMPLATES, Layout
 from .._template import atlas
 from .._template.subject import template_cortex, template_t1
+from .matching import HEMIS, is_same_head
 
 SubjectsDir = str | PathLike[str] | None
-HEMIS = ("lh", "rh")
 
 #: A file and the time of its last change, so that what was read from it can be kept till then.
 _Version = tuple[Path, int]
@@ -148,14 +148,18 @@ def find_anatomy(
 ) -> Anatomy:
     """Return a source space's anatomy. It is an error to name a subject that cannot be found."""
     name, own = subject or layout.subject, layout.subject
-    if own and name != own and not (name in TEMPLATES and own in TEMPLATES):
-        raise ValueError(
-            f"subject is {subject!r}, but the source space is that of {own!r}, so its positions "
-            f"mean nothing in that head. Leave subject out, or pass {own!r}."
-        )
     root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if name and root and (folder := Path(root).expanduser() / name).is_dir():
-        return Anatomy(layout, folder, name in TEMPLATES, parc)
+    folder = Path(root).expanduser() / name if name and root else None
+    folder = folder if folder and folder.is_dir() else None
+    is_renamed = own and name != own and not (name in TEMPLATES and own in TEMPLATES)
+    if is_renamed and not (folder and is_same_head(layout, folder)):
+        finding = "does not match its points" if folder else "is not in subjects_dir"
+        raise ValueError(
+            f"subject is {subject!r}, but the source space is that of {own!r}, and the anatomy of "
+            f"{subject!r} {finding}. Leave subject out, or pass the folder of that same head."
+        )
+    if folder:
+        return Anatomy(layout, folder, name in TEMPLATES or own in TEMPLATES, parc)
     if name in TEMPLATES or (subject is None and subjects_dir is None):
         return Anatomy(layout, None, name in TEMPLATES, parc)
     if not name:

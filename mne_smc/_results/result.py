@@ -287,7 +287,8 @@ class SMCResult:
         -------
         waveforms : mne.Evoked | mne.Epochs | mne.io.Raw
             Like ``inst``, with a signed channel in A·m for each dipole: ``"Dipole 1"`` and so on,
-            of the type ``misc``. Where MNE would pick only sensors, pass ``picks="all"``.
+            of the type ``misc``, or in a Raw ``seeg``. Where MNE would pick only sensors, pass
+            ``picks="all"``.
 
         See Also
         --------

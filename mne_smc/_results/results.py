@@ -29,6 +29,7 @@ class SMCResults(Sequence[SMCResult | None]):
         Why each result that is None failed, by its index.
     labels : list of dict | None
         For each result, the values of further columns for the tables: ``{"subject": "01"}``.
+        A name that the tables have themselves, such as ``hemi``, appears as ``user_hemi``.
 
     Attributes
     ----------

@@ -1,5 +1,7 @@
 """Results as tables with a row per dipole."""
 
+import json
+import sqlite3
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,30 @@ COLUMNS = {
     "mirror_of": float,
     "label_probabilities": object,
 }
+#: The columns that the tables of a set have besides.
+SET_COLUMNS = ("fit", "n_dipoles", "n_dipoles_probability", "cluster", "left_out")
+
+
+class Probabilities(dict[str, float]):
+    """A dict for a table's cell, which pandas can compare and sort, and SQLite stores as JSON."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __lt__(self, other: dict[str, float]) -> bool:
+        return sorted(self.items()) < sorted(other.items())
+
+    def __conform__(self, protocol: object) -> str | None:
+        return json.dumps(self) if protocol is sqlite3.PrepareProtocol else None
+
+
+def label_columns(fits: FitSet) -> list[dict[str, Any]]:
+    """Return each fit's labels, with "user_" before a name that a table has for its own."""
+    names = {name: name for label in fits.labels for name in label}
+    for name in names.keys() & {*COLUMNS, *SET_COLUMNS}:
+        while names[name] in names:
+            names[name] = f"user_{names[name]}"
+    return [{names[name]: value for name, value in label.items()} for label in fits.labels]
 
 
 def describe_position(head: Array, anatomy: Anatomy) -> dict[str, float]:
@@ -72,7 +98,7 @@ def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str,
                 "course_max_nAm": 1e9 * courses[k].max(),
                 "explained_variance": assessment.explained_variance,
                 "mirror_of": partner + 1 if partner >= 0 else np.nan,
-                "label_probabilities": labels or None,
+                "label_probabilities": Probabilities(labels) or None,
             }
         )
     return rows
@@ -92,9 +118,9 @@ def make_set_table(
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Return the table of `SMCResults.to_data_frame`."""
-    rows = []
+    rows, labels = [], label_columns(fits)
     anatomies: dict[int, Anatomy] = {}
-    for index, (fit, label) in enumerate(zip(fits.fits, fits.labels, strict=True)):
+    for index, (fit, label) in enumerate(zip(fits.fits, labels, strict=True)):
         if fit is None:
             continue
         if id(fit.layout) not in anatomies:
@@ -102,6 +128,6 @@ def make_set_table(
         chance = fit.posterior.n_dipoles_probability[fit.n_dipoles]
         shared = {"fit": index, "n_dipoles": fit.n_dipoles, "n_dipoles_probability": chance}
         rows += [label | shared | row for row in make_rows(fit, anatomies[id(fit.layout)], level)]
-    labels = [key for label in fits.labels for key in label]
-    columns = dict.fromkeys(["fit", *labels, "n_dipoles", "n_dipoles_probability", *COLUMNS])
+    names = [key for label in labels for key in label]
+    columns = dict.fromkeys(["fit", *names, "n_dipoles", "n_dipoles_probability", *COLUMNS])
     return pd.DataFrame(rows, columns=list(columns)).astype(COLUMNS | {"fit": int})

@@ -18,6 +18,7 @@ from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults, fits_of
 from .._results.sets.frame import finished
 from .._results.summary import as_html, describe_data, describe_place, html_table, write_numbers
+from .._results.table import label_columns
 from ._clusters import draw_clusters
 from ._compare import plot_comparison
 from ._cortex import Backend, find_cortex, plot_cortex
@@ -95,7 +96,7 @@ def _add_set(section: _Section, results: SMCResults, anatomy: Anatomy, limits: A
     section.add("Clusters", (html_table(summary) or "<p>No cluster was found.</p>") + notes)
     section.add("Locations", draw_clusters(clusters, members, anatomy))
 
-    labels = fits_of(results).labels
+    labels = label_columns(fits_of(results))
     names = dict.fromkeys(name for label in labels for name in label)
     details = [
         {

@@ -160,3 +160,42 @@ def test_unsuitable_data(model, case):
     moved.info["dev_head_t"]["trans"][2, 3] += 0.012
     with pytest.warns(RuntimeWarning, match="12 mm.*head position"):
         result.get_waveforms(moved)
+
+
+def test_baselines_and_averages_are_really_subtracted(model):
+    raw = make_raw(model[2], 4).set_annotations(None)
+    events = np.c_[1050 + 190 * np.arange(3), np.zeros(3, int), np.ones(3, int)]
+
+    def cut(inst, **options):
+        return mne.Epochs(inst, events, None, -0.05, 0.1, preload=True, **options)
+
+    def assert_as_on_sensors(waveforms, sensors):
+        expected = model[0].get_waveforms(sensors)
+        np.testing.assert_allclose(waveforms.get_data(), expected.get_data(), atol=1e-15)
+        assert np.abs(expected.get_data() - plain.get_data()).max() > 1e-9
+        assert waveforms.baseline == sensors.baseline
+
+    sensors = cut(raw, baseline=None)
+    plain, continuous = model[0].get_waveforms(sensors), model[0].get_waveforms(raw)
+    for change in ("apply_baseline", "subtract_evoked"):
+        changed = getattr(plain.copy(), change)()
+        assert_as_on_sensors(changed, getattr(sensors.copy(), change)())
+        assert changed.get_channel_types() == ["misc", "misc"]
+    for options in ({}, {"baseline": None, "detrend": 1}):
+        assert_as_on_sensors(cut(continuous, **options), cut(raw, **options))
+    np.testing.assert_array_equal(continuous.get_data("misc"), continuous.get_data())
+    assert continuous.copy().pick(["misc"]).ch_names == ["Dipole 1", "Dipole 2"]
+    assert continuous.plot(show=False).mne.scalings["seeg"] < 1e-7
+
+
+def test_repeated_and_shuffled_epochs(model):
+    events = np.c_[1000 + 190 * np.arange(5), np.zeros(5, int), [1, 2, 1, 2, 1]]
+    options = {"metadata": pd.DataFrame({"rt": np.arange(5)}), "reject_by_annotation": False}
+    epochs = mne.Epochs(make_raw(model[2], 6), events, None, 0, 0.3, None, preload=True, **options)
+    order = [3, 1, 1, 4, 3]
+    found, expected = model[0].get_waveforms(epochs[order]), model[0].get_waveforms(epochs)[order]
+    np.testing.assert_allclose(found.get_data(), expected.get_data(), atol=1e-20)
+    np.testing.assert_array_equal(found.events, events[order])
+    assert (list(found.selection), list(found.metadata["rt"])) == (order, order)
+    assert found.get_annotations_per_epoch() == epochs[order].get_annotations_per_epoch()
+    assert found["2"].average().nave == 4

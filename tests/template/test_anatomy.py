@@ -1,7 +1,11 @@
 """Labels and MNI coordinates, on the template and in a FreeSurfer subject."""
 
+import shutil
+
+import mne
 import nibabel
 import numpy as np
+import pooch
 import pytest
 from mne.transforms import apply_trans
 
@@ -73,3 +77,55 @@ def test_another_subject_is_refused(layout, mri_subject):
     with pytest.raises(FileNotFoundError, match="aparc.a2009s"):
         find_anatomy(layout, parc="aparc.a2009s").label(0, layout.positions[0])
     assert find_anatomy(layout._replace(subject="patient")).to_mni is None
+
+
+def test_a_renamed_cortex_is_known_by_its_vertices(cortex, subjects_dir, tmp_path):
+    layout = make_layout(cortex[1])
+    for name in ("renamed", "other"):
+        shutil.copytree(subjects_dir / "fsaverage5", tmp_path / name)
+    for name in ("white", "pial"):
+        points, triangles = nibabel.freesurfer.read_geometry(tmp_path / f"other/surf/rh.{name}")
+        nibabel.freesurfer.write_geometry(
+            tmp_path / f"other/surf/rh.{name}", 0.9 * points, triangles
+        )
+    for own in ("patient", "fsaverage5"):
+        anatomy = find_anatomy(layout._replace(subject=own), "renamed", tmp_path)
+        assert (anatomy.cortex, anatomy.is_template) == (tmp_path / "renamed", own != "patient")
+        with pytest.raises(ValueError, match="'other' does not match"):
+            find_anatomy(layout._replace(subject=own), "other", tmp_path)
+
+
+def test_a_renamed_volume_is_known_by_its_mri(layout, mri_subject):
+    to_scanner = mne.transforms.translation(0.005, -0.012, -0.008)
+    own = layout._replace(subject="before", mri_to_scanner=to_scanner)
+    bare = own._replace(mri_to_scanner=np.eye(4))
+    for suitable in (own, bare):
+        assert find_anatomy(suitable, "someone", mri_subject).to_mni[0, 0] == pytest.approx(1.1)
+    elsewhere = mne.transforms.translation(0.1, 0, 0)
+    for other in (
+        own._replace(mri_to_scanner=mne.transforms.translation(0.005, 0, 0)),
+        bare._replace(head_to_mri=elsewhere @ bare.head_to_mri),
+    ):
+        with pytest.raises(ValueError, match="'someone' does not match"):
+            find_anatomy(other, "someone", mri_subject)
+
+
+def test_the_cache_can_be_deleted_at_any_time(layout, tmp_path, monkeypatch):
+    monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / name)
+    for _ in range(2):
+        anatomy = find_anatomy(layout)
+        assert anatomy.t1.is_file()
+        assert (anatomy.cortex / "surf/lh.inflated").is_file()
+        shutil.rmtree(tmp_path / "mne-smc")
+
+
+@pytest.mark.parametrize(
+    ("subject", "error", "space"),
+    [("fsaverage", 0.0045, "mni"), ("fsaverage5", 0.0045, "mni"), ("patient", 0.0025, "scanner")],
+)
+def test_every_fsaverage_is_the_template(case, subject, error, space):
+    case.forward = case.forward.copy()
+    case.forward["src"][0]["subject_his_id"] = subject
+    automatic, explicit = (case.fit(coreg_std=std, n_particles=50) for std in ("auto", error))
+    np.testing.assert_array_equal(automatic.location_probability, explicit.location_probability)
+    assert automatic.to_nifti().header.get_value_label("sform_code") == space

@@ -18,6 +18,7 @@ from ..._utils.files import replacing
 from ..record import Fit, FitSet, Record
 from . import version1
 from .info import dump_info, load_info
+from .labels import dump_label, load_label
 from .pools import PoolWriter, read_arrays, write_dataset
 from .seal import BLOCK_SIZE, check_seal, write_seal
 
@@ -56,7 +57,11 @@ class _Encoder:
 
 def _write(file: h5py.File, content: Fit | FitSet) -> None:
     encoder = _Encoder()
-    fits = content if isinstance(content, FitSet) else {"fit": content}
+    fits: FitSet | dict[str, Fit]
+    if isinstance(content, FitSet):
+        fits = content._replace(labels=dump_label(content.labels))
+    else:
+        fits = {"fit": content}
     index = encoder.encode(fits, "/arrays")
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
     for name, tree in (("index", index), ("entries", encoder.pools.entries)):
@@ -104,7 +109,7 @@ def _read_sealed(path: Path) -> Fit | FitSet:
         if "_array" in item:
             return arrays[item["_array"]]
         if "_info" not in item:
-            return item
+            return load_label(item)
         if item["_info"] not in infos:
             infos[item["_info"]] = load_info(arrays[item["_info"]].tobytes())
         return infos[item["_info"]]

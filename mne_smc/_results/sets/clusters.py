@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 from ..._core.common import Array
 from ..anatomy import Anatomy, SubjectsDir, find_anatomy
 from ..record import Fit, FitSet
-from ..table import ORIENTATION, POSITIONS, describe_position, make_set_table
+from ..table import ORIENTATION, POSITIONS, describe_position, label_columns, make_set_table
 from .frame import finished, mri_positions
 from .mixture import find_foci
 
@@ -113,7 +113,7 @@ def _describe(
 def _with_empty_fits(table: pd.DataFrame, fits: FitSet) -> pd.DataFrame:
     """Add a row for each fit that failed or has no dipole."""
     rows = table.to_dict("records")
-    for index, (fit, label) in enumerate(zip(fits.fits, fits.labels, strict=True)):
+    for index, (fit, label) in enumerate(zip(fits.fits, label_columns(fits), strict=True)):
         if fit is None or not fit.n_dipoles:
             why = f"failed: {fits.errors.get(index, 'no result')}" if fit is None else "no dipole"
             rows.append(label | {"fit": index, "n_dipoles": 0, "cluster": 0, "left_out": why})

@@ -1,8 +1,6 @@
 """Waveforms as an Evoked, Epochs or Raw that keeps all else of the sensors' one."""
 
 from collections.abc import Callable, Iterator
-from functools import wraps
-from inspect import signature
 from typing import Any, TypeAlias
 
 import mne
@@ -13,6 +11,7 @@ from mne.utils import logger
 from ..._core.common import Array
 from ..._inputs.channels import index_of
 from ..record import Fit
+from .classes import RAW_TYPE, EpochsWaveforms, RawWaveforms
 from .weights import make_filter
 
 Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
@@ -22,43 +21,8 @@ CHUNK_SIZE = 2**21
 LARGEST_DECIMATION = 64
 
 
-def _picking_all(base: type, name: str) -> Any:
-    """Wrap a method of MNE's that by default picks only sensors, and so would find no channel."""
-    method = getattr(base, name)
-
-    @wraps(method)
-    def wrapped(*args: Any, **kwargs: Any) -> Any:
-        call = signature(method).bind(*args, **kwargs)
-        if call.arguments.get("picks") is None:
-            call.arguments["picks"] = "all"
-        return method(*call.args, **call.kwargs)
-
-    return wrapped
-
-
-# MNE's spectra know a class by its direct bases, and an Evoked only by its very class.
-class EpochsWaveforms(mne.EpochsArray, mne.BaseEpochs):
-    """Epochs whose channels are dipoles."""
-
-    average = _picking_all(mne.EpochsArray, "average")
-    compute_psd = _picking_all(mne.EpochsArray, "compute_psd")
-    compute_tfr = _picking_all(mne.EpochsArray, "compute_tfr")
-    filter = _picking_all(mne.EpochsArray, "filter")
-    plot = _picking_all(mne.EpochsArray, "plot")
-    standard_error = _picking_all(mne.EpochsArray, "standard_error")
-
-
-class RawWaveforms(mne.io.RawArray, mne.io.BaseRaw):
-    """A Raw whose channels are dipoles."""
-
-    compute_psd = _picking_all(mne.io.RawArray, "compute_psd")
-    compute_tfr = _picking_all(mne.io.RawArray, "compute_tfr")
-    filter = _picking_all(mne.io.RawArray, "filter")
-
-
-def _make_info(like: mne.Info, n_dipoles: int) -> mne.Info:
-    # MNE's type "dipole" is refused by plot_compare_evokeds; an ICA's sources are "misc" too.
-    blank = mne.create_info([f"Dipole {k + 1}" for k in range(n_dipoles)], like["sfreq"], "misc")
+def _make_info(like: mne.Info, n_dipoles: int, kind: str) -> mne.Info:
+    blank = mne.create_info([f"Dipole {k + 1}" for k in range(n_dipoles)], like["sfreq"], kind)
     band = {key: like[key] for key in ("highpass", "lowpass", "line_freq")}
     info = mne.Info.from_json_dict(blank.to_json_dict() | band)
     info.set_meas_date(like["meas_date"])
@@ -128,18 +92,14 @@ def _filter_epochs(epochs: mne.BaseEpochs, weights: Array, picks: Array, info: m
     data = np.concatenate([weights @ epochs.get_data(picks, chunk) for chunk in chunks])
 
     def build(events_sfreq: float) -> mne.BaseEpochs:
-        out = EpochsWaveforms(
-            data,
-            info,
-            epochs.events.copy(),
-            epochs.tmin,
-            dict(epochs.event_id),
-            on_missing="ignore",
-            metadata=None if epochs.metadata is None else epochs.metadata.copy(),
-            selection=epochs.selection.copy(),
-            drop_log=epochs.drop_log,
-            raw_sfreq=events_sfreq,
-        )
+        # MNE makes epochs only of distinct events, though indexing may then repeat or shuffle them.
+        distinct = np.c_[np.arange(len(epochs)), epochs.events[:, 1:]]
+        options = {"on_missing": "ignore", "raw_sfreq": events_sfreq}
+        out = EpochsWaveforms(data, info, distinct, epochs.tmin, dict(epochs.event_id), **options)
+        out.events, out.selection = epochs.events.copy(), epochs.selection.copy()
+        out.drop_log = epochs.drop_log
+        if epochs.metadata is not None:
+            out.metadata = epochs.metadata.copy()
         return _with_times(out, epochs)
 
     return _annotate(build, epochs)
@@ -173,7 +133,9 @@ def make_waveforms(fit: Fit, inst: Recording) -> Recording:
         len(fit.info.ch_names),
         100 * (cross_talk - np.eye(len(weights))).max(),
     )
-    picks, info = index_of(names, inst.ch_names), _make_info(inst.info, len(weights))
+    # MNE's type "dipole" is refused by plot_compare_evokeds; an ICA's sources are "misc" too.
+    kind = RAW_TYPE if isinstance(inst, mne.io.BaseRaw) else "misc"
+    picks, info = index_of(names, inst.ch_names), _make_info(inst.info, len(weights), kind)
     if isinstance(inst, mne.Evoked):
         out = mne.EvokedArray(weights @ inst.data[picks], info, inst.tmin, inst.comment, inst.nave)
         return _with_times(out, inst)
