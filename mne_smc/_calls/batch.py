@@ -1,7 +1,6 @@
 """Many fits with one operator."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import mne
@@ -27,7 +26,7 @@ from .._results.result import SMCResult
 from .._results.results import SMCResults
 from .._utils.logging import announce_compilation, verbose, warn
 from .steps import Request, Wrapper, check, draw_seeds, make_segment, prepare
-from .workers import Shared, Task, running
+from .workers import UNFINISHED, Shared, Task, keeping_finished, running
 
 
 class Job(NamedTuple):
@@ -53,12 +52,7 @@ def _segments(recording: Recording, operator: Operator, jobs: list[Job]) -> Iter
 
 
 def _summarise(outcomes: dict[int, Posterior | str], n_fits: int) -> None:
-    """Warn once of the fits that did not finish, that failed, and that have doubts of their own."""
-    if len(outcomes) < n_fits:
-        warn(
-            f"The run was interrupted after {len(outcomes)} of {n_fits} fits. The others are None "
-            "(see .errors)."
-        )
+    """Warn once of the fits that failed, and of those that have doubts of their own."""
     errors, doubts = {}, {}
     for index, outcome in sorted(outcomes.items()):
         if isinstance(outcome, str):
@@ -97,23 +91,25 @@ def fit_many(
             )
         del windows[index]
 
-    with Threads(n_jobs) as threads, announce_compilation():
+    def gather() -> SMCResults:
+        for index in outcomes.keys() & windows.copy():  # Ctrl-C came while it was being wrapped.
+            wrap(index)
+        reasons = (outcomes.get(index, UNFINISHED) for index in range(len(jobs)))
+        errors = {index: reason for index, reason in enumerate(reasons) if isinstance(reason, str)}
+        return SMCResults(results, errors, [job.label for job in jobs])
+
+    with keeping_finished(gather), Threads(n_jobs) as threads, announce_compilation():
         operator = prepare(request, recording, threads)
         wrapper = Wrapper(request, recording, operator, noise_window)
         shared = Shared(operator.sources, operator.names, request.options)
         bar = ProgressBar(len(jobs), mesg="Fitting")
-        with suppress(KeyboardInterrupt), running(shared, tasks(), n_jobs) as finished:
+        with running(shared, tasks(), n_jobs) as finished:
             for index, outcome in finished:
                 outcomes[index] = outcome
                 wrap(index)
                 bar.update(len(outcomes))
-        for index in outcomes.keys() & windows.copy():  # Ctrl-C came while it was being wrapped.
-            wrap(index)
     _summarise(outcomes, len(jobs))
-    unfinished = "interrupted before it had finished"
-    reasons = (outcomes.get(index, unfinished) for index in range(len(jobs)))
-    errors = {index: reason for index, reason in enumerate(reasons) if isinstance(reason, str)}
-    return SMCResults(results, errors, [job.label for job in jobs])
+    return gather()
 
 
 @verbose
@@ -151,7 +147,12 @@ def apply_smc_windows(
     Returns
     -------
     results : SMCResults
-        One result per window. After Ctrl-C it holds the fits that had finished.
+        One result per window.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C. Its attribute ``results`` holds the fits that had finished.
     """
     recording = read_evoked(evoked, noise_window)
     if np.shape(np.array(windows, object))[1:] != (2,) or not len(windows):
@@ -194,7 +195,12 @@ def apply_smc_epochs(
     Returns
     -------
     results : SMCResults
-        One result per epoch. After Ctrl-C it holds the fits that had finished.
+        One result per epoch.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C. Its attribute ``results`` holds the fits that had finished.
     """
     epochs = good_epochs("epochs", epochs)
     recording = read_epochs(epochs, noise_window)

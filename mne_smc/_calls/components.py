@@ -18,9 +18,11 @@ from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
 from .._inputs.ica import component_fields
 from .._inputs.recording import read_evoked
+from .._results.result import SMCResult
 from .._results.results import SMCResults
 from .._utils.logging import announce_compilation, verbose
 from .steps import Wrapper, check, draw_seeds, prepare_maps
+from .workers import UNFINISHED, keeping_finished
 
 #: The options of `apply_smc` that a component's fit sets itself.
 _SET_HERE = ("n_dipoles", "max_dipoles", "noise_model", "moment_std")
@@ -82,6 +84,11 @@ def apply_smc_ica(
         One result per component, in order, each with a single sample. Their table has the columns
         ``component`` and ``residual_variance``, from 0 to 1. Moments are those for a value of 1 in
         ``ica.get_sources``.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C. Its attribute ``results`` holds the fits that had finished.
     """
     check_type("ica", ica, mne.preprocessing.ICA, "an mne.preprocessing.ICA")
     check_type("forward", forward, mne.Forward, "an mne.Forward")
@@ -97,8 +104,17 @@ def apply_smc_ica(
     recording = read_evoked(maps)
     seeds = draw_seeds(request, ica.n_components_)
 
-    results, labels = [], []
-    with Threads(n_jobs) as threads, announce_compilation():
+    results: list[SMCResult] = []
+
+    def gather() -> SMCResults:
+        unfinished = range(len(results), len(chosen))
+        labels: list[dict[str, Any]] = [{"component": k} for k in chosen]
+        for label, result in zip(labels, results, strict=False):
+            label["residual_variance"] = 1 - result.explained_variance
+        padded = [*results, *[None] * len(unfinished)]
+        return SMCResults(padded, dict.fromkeys(unfinished, UNFINISHED), labels)
+
+    with keeping_finished(gather), Threads(n_jobs) as threads, announce_compilation():
         operator = prepare_maps(request, recording, threads)
         wrapper = Wrapper(request, recording, operator)
         data = maps.data[index_of(operator.names, maps.ch_names)]
@@ -107,5 +123,4 @@ def apply_smc_ica(
             posterior = _fit_map(operator.sources, segment, request.options, seeds[k], threads)
             result = wrapper.wrap(posterior, segment.data, np.zeros(1), f"ICA{k:03}", seeds[k])
             results.append(result)
-            labels.append({"component": k, "residual_variance": 1 - result.explained_variance})
-    return SMCResults(results, labels=labels)
+    return gather()

@@ -1,7 +1,7 @@
 """Run many fits through joblib, and keep those that finish."""
 
 import threading
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
@@ -18,10 +18,14 @@ from .._core.model.sources import Sources
 from .._core.options import Options
 from .._core.threads import Threads, resolve_n_jobs
 from .._inputs.channels import check_values
+from .._results.results import SMCResults
+from .._utils.logging import warn
 from .steps import check_posterior
 
 #: A backend that hands over its results all at once gets this many fits at a time.
 CHUNK = 32
+#: The error of a fit that Ctrl-C cut short.
+UNFINISHED = "interrupted before it had finished"
 
 
 class Task(NamedTuple):
@@ -103,3 +107,17 @@ def running(
         shared.abandoned.set()
         with suppress(InterruptedError, StopIteration):  # Closing it would make joblib warn.
             outcomes.throw(InterruptedError())
+
+
+@contextmanager
+def keeping_finished(gather: Callable[[], SMCResults]) -> Iterator[None]:
+    """Let Ctrl-C through, so that it also ends the caller's loop, with the fits made so far."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        results = vars(interrupt)["results"] = gather()
+        n_finished = len(results) - list(results.errors.values()).count(UNFINISHED)
+        with suppress(RuntimeWarning):  # If warnings are errors, this one must not replace it.
+            warn(f"The run was interrupted after {n_finished} of {len(results)} fits.")
+        interrupt.add_note("The fits that had finished are in this exception's .results.")
+        raise

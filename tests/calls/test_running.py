@@ -68,8 +68,14 @@ def test_an_interrupted_run_keeps_its_finished_fits(case, epochs, monkeypatch, n
 
     expected = mne_smc.apply_smc_epochs(epochs, *case.inputs[1:], **QUICK)
     monkeypatch.setattr("mne_smc._calls.batch.ProgressBar", Interrupting)
-    with pytest.warns(RuntimeWarning, match="interrupted after 2 of 6 fits"):
-        results = mne_smc.apply_smc_epochs(epochs, *case.inputs[1:], n_jobs=n_jobs, **QUICK)
+    with pytest.raises(KeyboardInterrupt):  # Here a warning is an error, which must not hide it.
+        mne_smc.apply_smc_windows(*case.inputs, windows=[(0, 0.05)] * 3, n_jobs=n_jobs, **QUICK)
+    with (
+        pytest.warns(RuntimeWarning, match="interrupted after 2 of 6 fits"),
+        pytest.raises(KeyboardInterrupt) as interrupt,
+    ):
+        mne_smc.apply_smc_epochs(epochs, *case.inputs[1:], n_jobs=n_jobs, **QUICK)
+    results = interrupt.value.results
     assert len(results.errors) == 4
     for index, result in enumerate(results):
         if result is None:
