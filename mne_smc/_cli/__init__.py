@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .arguments import parse
+from .streams import tolerant_output
 
 #: The library's messages name its functions. These words in one get the command's own cure.
 _HINTS = {
@@ -40,6 +41,7 @@ def _terminating_gently() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
+@tolerant_output()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A user's mistake takes one line."""
     args = parse(argv)

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -12,6 +13,8 @@ FIT_OPTIONS = (
     *("tmin", "tmax", "noise_window", "moment_std", "noise_model", "coreg_std", "symmetric"),
     *("loose", "n_dipoles", "max_dipoles", "n_particles", "n_jobs"),
 )
+#: The flags that say how to cut a continuous recording.
+CONTINUOUS_FLAGS = ("events", "epoch", "filter")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,10 +30,15 @@ def _auto_or_number(text: str) -> str | float:
 
 
 def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("data", type=Path, help="an -ave.fif, an -epo.fif or an epoched EEGLAB .set")
+    fit.add_argument(
+        "data", type=Path, help="averages, epochs, or a continuous recording with marks"
+    )
     fit.add_argument("forward", type=Path, nargs="?", help="a -fwd.fif (default: the template)")
     fit.add_argument("cov", type=Path, nargs="?", help="a -cov.fif (default: from the baseline)")
-    fit.add_argument("--condition", help="its name, or its index from 0")
+    fit.add_argument("--condition", help="its name, or its index from 0; or the name of a mark")
+    fit.add_argument(
+        "--bads", nargs="+", action="extend", metavar="NAME", help="channels to leave out"
+    )
     fit.add_argument("--tmin", type=float, help="the window's start in seconds (default: 0)")
     fit.add_argument("--tmax", type=float, help="its end in seconds (default: the last sample)")
     fit.add_argument("--baseline", action="store_true", help="subtract the mean before 0 s")
@@ -39,6 +47,14 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--no-report", action="store_true", help="write no .html beside the result")
     fit.add_argument("--subjects-dir", type=Path, help="for MNI positions, labels and pictures")
     fit.add_argument("--subject", help="the FreeSurfer subject (default: the source space's)")
+
+    cutting = fit.add_argument_group("a continuous recording, such as an .edf, a .vhdr or a .ds")
+    marks = "the marks to cut epochs at, by their names or their trigger codes"
+    cutting.add_argument("--events", nargs="+", action="extend", metavar="NAME", help=marks)
+    epoch = "its start and its end in seconds (default: -0.2 0.5, and -0.5 0.3 for spikes)"
+    cutting.add_argument("--epoch", type=float, nargs=2, metavar=("A", "B"), help=epoch)
+    band = "the band to keep in Hz, with 0 for no limit at that end (default: no filter)"
+    cutting.add_argument("--filter", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
 
     template = fit.add_argument_group("the template head, used if there is no -fwd.fif")
     template.add_argument("--montage", help="an electrode file, or the name of one of MNE's caps")
@@ -87,4 +103,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             args.forward, args.cov = None, args.forward
         if args.forward and (args.montage is not None or args.spacing is not None):
             parser.error("--montage and --spacing are for the template: leave out the -fwd.fif")
+        if args.epoch and not -math.inf < args.epoch[0] < args.epoch[1] < math.inf:
+            parser.error("--epoch takes a start and a later end, in seconds")
     return args

@@ -12,8 +12,8 @@ from .._inputs.layout import make_layout
 from .._results.anatomy import find_anatomy
 from ..datasets import simulate_evoked
 from . import outputs
-from .arguments import FIT_OPTIONS
 from .reading import Inputs, read_inputs
+from .targets import Targets, find_targets, save_alone, writing
 
 
 def _compared(inputs: Inputs) -> dict[str, Any]:
@@ -24,56 +24,55 @@ def _compared(inputs: Inputs) -> dict[str, Any]:
 
 
 def _fit_each(
-    inputs: Inputs, options: dict[str, Any], targets: outputs.Targets, anatomy: dict[str, Any]
+    inputs: Inputs, options: dict[str, Any], targets: Targets, anatomy: dict[str, Any]
 ) -> None:
-    results = apply_smc_epochs(*inputs, **options)
-    n_finished = sum(result is not None for result in results)
-    if n_finished:
-        outputs.save(results, targets.result)
-    if any(reason.startswith("interrupted") for reason in results.errors.values()):
-        print(f"{n_finished} of {len(results)} fits had finished.")
-        raise KeyboardInterrupt
-    if not n_finished:
+    try:
+        results = apply_smc_epochs(*inputs, **options)
+    except KeyboardInterrupt as interrupt:
+        partial: Any = getattr(interrupt, "results", ())
+        if any(partial):
+            print(f"{len(partial) - partial.count(None)} of {len(partial)} fits had finished.")
+            save_alone(partial, targets)
+        raise
+    if not any(results):
         raise ValueError(f"No epoch could be fitted. The first: {results.errors[0]}")
-    outputs.write_set(results, targets, **anatomy)
+    with writing(results, targets) as stage:
+        outputs.write_set(results, targets, stage, **anatomy)
 
 
 def _result_path(data: Path, out: Path | None) -> Path:
     """Return `out` if it names a file, and else the data's name in that or the current folder."""
     if out is not None and not out.is_dir():
         return out
-    stem = re.sub(r"(-ave|-epo)?(\.fif|\.set)?(\.gz)?$", "", data.name, count=1)
+    stem = re.sub(r"(-ave|-epo)?(\.[a-zA-Z]\w{1,3})??(\.gz)?$", "", data.name, count=1)
     return (out or Path()) / f"{stem}-smc.h5"
 
 
 def _fit(args: argparse.Namespace) -> None:
     path = _result_path(args.data, args.out)
-    targets = outputs.find_targets(
+    targets = find_targets(
         path, report=not args.no_report, each=args.each, overwrite=args.overwrite
     )
-    inputs = read_inputs(args)
+    inputs, options = read_inputs(args)
     anatomy = {"subject": args.subject, "subjects_dir": args.subjects_dir}
     find_anatomy(make_layout(inputs.forward), **anatomy)  # Refuse a wrong one before the fit.
-    options = {key: getattr(args, key) for key in FIT_OPTIONS if key in args} | {"rng": args.seed}
-    if "noise_window" in options:
-        options["noise_window"] = tuple(options["noise_window"])
     if args.each:
         _fit_each(inputs, options, targets, anatomy)
         return
     result = apply_smc(*inputs, **options)
-    if result.n_dipoles:
-        outputs.print_table(result.to_data_frame(**anatomy))
-    else:
-        print("No dipole was found.")
-    outputs.save(result, targets.result)
-    outputs.write_report(result, targets.report, **_compared(inputs), **anatomy)
+    with writing(result, targets) as stage:
+        if result.n_dipoles:
+            outputs.print_table(result.to_data_frame(**anatomy))
+        else:
+            print("No dipole was found.")
+        outputs.write_report(result, targets, stage, **_compared(inputs), **anatomy)
 
 
 def _demo(args: argparse.Namespace) -> None:
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
         path = args.out / "demo-smc.h5"
-        targets = outputs.find_targets(path, report=True, each=False, overwrite=args.overwrite)
+        targets = find_targets(path, report=True, each=False, overwrite=args.overwrite)
     print("Simulating three dipoles on a template head.", flush=True)
     with tempfile.TemporaryDirectory() as subjects_dir:
         *simulated, truth = simulate_evoked(subjects_dir, verbose="error")
@@ -82,8 +81,8 @@ def _demo(args: argparse.Namespace) -> None:
     print(f"\n{result}\n")
     outputs.print_errors(result.dipoles, truth)
     if args.out:
-        outputs.save(result, targets.result)
-        outputs.write_report(result, targets.report, **_compared(inputs))
+        with writing(result, targets) as stage:
+            outputs.write_report(result, targets, stage, **_compared(inputs))
 
 
 def run(args: argparse.Namespace) -> None:

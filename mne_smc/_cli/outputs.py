@@ -1,7 +1,8 @@
 """What the commands print and write."""
 
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -11,29 +12,10 @@ from .._core.common import Array
 from .._results.anatomy import find_anatomy
 from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults
-from .._utils.files import check_target, replacing
+from .targets import Stage, Targets
 
-#: What a fit of each epoch writes beside its result.
-_SET_ENDINGS = ("-clusters.csv", "-dipoles.csv", "-map.nii.gz", "-dipoles.nii.gz")
-
-
-class Targets(NamedTuple):
-    """Where the files go."""
-
-    result: Path
-    report: Path | None
-    others: dict[str, Path]  # by their ending
-
-
-def find_targets(path: Path, *, report: bool, each: bool, overwrite: bool) -> Targets:
-    """Check, before any long work, that every file can be written."""
-
-    def beside(ending: str) -> Path:
-        return check_target(path.with_name(path.stem + ending), (ending,), overwrite)
-
-    result = check_target(path, (".h5", ".hdf5"), overwrite)
-    others = {ending: beside(ending) for ending in _SET_ENDINGS if each}
-    return Targets(result, beside(".html") if report else None, others)
+#: Text that a spreadsheet would run as a formula. A plain signed number is none.
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+@-]|[\t\r])")
 
 
 def print_table(table: pd.DataFrame) -> None:
@@ -70,28 +52,35 @@ def print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
         print(f"{write(true)}   {write(positions[errors.argmin()])}{errors.min():13.1f}")
 
 
-def save(result: SMCResult | SMCResults, path: Path) -> None:
-    """Write the result itself."""
-    result.save(path, overwrite=True)
-    print(f"Wrote {path}", flush=True)
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, with the apostrophe by which spreadsheets know text before any formula."""
+
+    def as_text(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    table = table.rename(columns=as_text)
+    for name in table.select_dtypes(exclude="number"):
+        table[name] = table[name].map(as_text)
+    table.to_csv(path, index=False)
 
 
-def write_report(result: SMCResult | SMCResults, path: Path | None, **options: Any) -> None:
+def write_report(
+    result: SMCResult | SMCResults, targets: Targets, stage: Stage, **options: Any
+) -> None:
     """Write the report, if one is wanted."""
-    if path is None:
+    if targets.report is None:
         return
     import matplotlib
 
     matplotlib.use("agg")
     from ..viz import add_to_report
 
-    with mne.use_log_level("warning"), replacing(path, (".html",), True) as temporary:
+    with mne.use_log_level("warning"):
         report = add_to_report(mne.Report(title="mne-smc"), result, **options)
-        report.save(temporary, open_browser=False)
-    print(f"Wrote {path}")
+        report.save(stage(targets.report), open_browser=False)
 
 
-def write_set(results: SMCResults, targets: Targets, **anatomy: Any) -> None:
+def write_set(results: SMCResults, targets: Targets, stage: Stage, **anatomy: Any) -> None:
     """Print the clusters, and write their tables, the images that apply, and the report."""
     clusters, members = results.get_clusters(**anatomy, return_members=True)
     if len(clusters):
@@ -99,9 +88,7 @@ def write_set(results: SMCResults, targets: Targets, **anatomy: Any) -> None:
     else:
         print("No cluster was found.")
     for ending, table in (("-clusters.csv", clusters), ("-dipoles.csv", members)):
-        with replacing(targets.others[ending], (ending,), True) as temporary:
-            table.to_csv(temporary, index=False)
-        print(f"Wrote {targets.others[ending]}")
+        _write_csv(table, stage(targets.others[ending]))
     layout = fit_of(next(result for result in results if result)).layout
     has_mri = find_anatomy(layout, **anatomy).t1 is not None
     kinds: list[Any] = []
@@ -110,7 +97,6 @@ def write_set(results: SMCResults, targets: Targets, **anatomy: Any) -> None:
     if has_mri:  # Dipoles lie between the source points, so they need the MRI's finer grid.
         kinds.append("dipoles")
     for kind in kinds:
-        path = targets.others[f"-{kind}.nii.gz"]
-        results.to_nifti(path, kind=kind, mri_resolution=has_mri, **anatomy, overwrite=True)
-        print(f"Wrote {path}")
-    write_report(results, targets.report, **anatomy)
+        path = stage(targets.others[f"-{kind}.nii.gz"])
+        results.to_nifti(path, kind=kind, mri_resolution=has_mri, **anatomy)
+    write_report(results, targets, stage, **anatomy)

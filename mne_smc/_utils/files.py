@@ -22,6 +22,19 @@ def check_target(fname: str | os.PathLike[str], suffixes: tuple[str, ...], overw
     return path
 
 
+def check_writable(path: Path) -> None:
+    """Try out what `replacing` will do, as permissions do not show a read-only or a full disk."""
+    folder = path.resolve().parent
+    try:
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".mne-smc-") as scratch:
+            (Path(scratch) / path.name).write_bytes(b"\0")
+    except OSError as error:
+        raise type(error)(
+            f"{path.name} cannot be written in {folder} ({error.strerror or error}). Choose "
+            "another folder (--out)."
+        ) from error
+
+
 def _keep_access(old: Path, new: Path) -> None:
     """Give a new file the permissions of the one that it replaces, and its owners if allowed."""
     if hasattr(os, "chown"):

@@ -1,6 +1,9 @@
 """The command line with nothing but EEG epochs."""
 
+import io
 import signal
+import subprocess
+import sys
 
 import mne
 import nibabel
@@ -65,20 +68,73 @@ def test_each(folder):
     clusters = pd.read_csv("a-smc-clusters.csv").sort_values("mni_x_mm")
     np.testing.assert_allclose(clusters[MNI], list(SOURCES.values()), atol=5)
     image = nibabel.load("a-smc-map.nii.gz")
+    assert [image.header.get_value_label(f"{x}form_code") for x in "qs"] == ["mni", "mni"]
     peak = apply_trans(image.affine, np.unravel_index(image.get_fdata().argmax(), image.shape))
     assert np.linalg.norm(peak - list(SOURCES.values()), axis=1).min() < 5
     assert "Clusters" in (folder / "a-smc.html").read_text(encoding="utf-8")
 
 
-def test_sigterm_keeps_the_finished_fits(folder, monkeypatch):
-    def interrupted(epochs, *others, **options):
-        first = original(epochs[:3], *others, **options)
-        with pytest.raises(KeyboardInterrupt):
-            signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
-        return SMCResults([*first[:2], None], {2: "interrupted before it had finished"})
+@pytest.mark.parametrize("earlier", [[], ["a-smc.h5", "a-smc-dipoles.csv"], ["a-smc.html"]])
+def test_sigterm_keeps_the_finished_fits_and_an_earlier_run(folder, monkeypatch, earlier):
+    def terminate(self, n_finished):
+        if n_finished == 2:
+            signal.raise_signal(signal.SIGTERM)
 
-    original, before = commands.apply_smc_epochs, signal.getsignal(signal.SIGTERM)
-    monkeypatch.setattr(commands, "apply_smc_epochs", interrupted)
-    assert main(["fit", "a-epo.fif", "--each", *QUICK]) == 130
-    assert [result is not None for result in read_smc("a-smc.h5")] == [True, True, False]
+    before = signal.getsignal(signal.SIGTERM)
+    monkeypatch.setattr("mne_smc._calls.batch.ProgressBar.update", terminate)
+    for name in earlier:
+        (folder / name).write_text("whole")
+    assert main(["fit", "a-epo.fif", "--each", "--overwrite", "--n-jobs", "1", *QUICK]) == 130
+    saved = "a-smc-partial.h5" if earlier else "a-smc.h5"
+    assert [result is not None for result in read_smc(saved)] == [True] * 2 + [False] * 6
+    assert {path.name for path in folder.iterdir()} == {"a-epo.fif", saved, *earlier}
+    assert all((folder / name).read_text() == "whole" for name in earlier)
     assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_a_failure_among_the_files_replaces_none(folder, monkeypatch, capsys):
+    def fail(*args, **kwargs):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(SMCResults, "to_nifti", fail)
+    earlier = [folder / name for name in ("a-smc.h5", "a-smc-clusters.csv", "a-smc-partial.h5")]
+    for path in earlier:
+        path.write_text("whole")
+    assert main(["fit", "a-epo.fif", "--each", "--overwrite", *QUICK]) == 1
+    assert [path.read_text() for path in earlier] == ["whole"] * 3
+    assert len(read_smc("a-smc-partial-2.h5")) == 8
+    assert len(list(folder.iterdir())) == 5
+    assert "Wrote a-smc-partial-2.h5" in capsys.readouterr().out
+
+
+def test_an_unwritable_folder_is_noticed_before_the_fit(folder, monkeypatch, capsys):
+    def refuse(*args, **kwargs):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.mkdtemp", refuse)  # Permissions do not stop an administrator.
+    monkeypatch.setattr(commands, "read_inputs", lambda args: pytest.fail("It read the data."))
+    assert main(["fit", "a-epo.fif"]) == 1
+    assert "a-smc.h5 cannot be written in" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_costs_no_result(folder):
+    command = [sys.executable, "-m", "mne_smc", "fit", "a-epo.fif", "--no-report", *QUICK]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        assert process.stdout.readline().startswith(b"Averaging 8 epochs")
+        process.stdout.close()
+    assert process.returncode == 0
+    assert read_smc("a-smc.h5").n_dipoles
+
+
+def test_a_name_stays_text(folder, epochs, monkeypatch):
+    names = ["=1+1", "@SUM(A1)", "-2+3", " +A1", "-1", "a=b", "Geräusch"]
+    renamed = epochs[:7]
+    renamed.events[:, 2] = range(1, 8)
+    renamed.event_id = {name: code for code, name in enumerate(names, 1)}
+    renamed.save("a-epo.fif", overwrite=True)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["fit", "a-epo.fif", "--each", "--no-report", *QUICK]) == 0
+    table = pd.read_csv("a-smc-dipoles.csv").drop_duplicates("fit")
+    assert list(table["condition"]) == [f"'{name}" for name in names[:4]] + names[4:]
+    assert table["mni_x_mm"].min() < -30
+    assert [result.comment for result in read_smc("a-smc.h5")] == names
