@@ -17,8 +17,10 @@ from .._core.options import Options
 from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
 from .._inputs.ica import component_fields
+from .._inputs.preparation import Operator
 from .._inputs.recording import read_evoked
-from .._results.result import SMCResult
+from .._results.eyes import check_eyes
+from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults
 from .._utils.logging import announce_compilation, verbose
 from .steps import Wrapper, check, draw_seeds, prepare_maps
@@ -48,6 +50,14 @@ def _fit_map(
     return fit(sources, segment, single, make_rng(seed), threads)
 
 
+def _with_eye_check(result: SMCResult, operator: Operator) -> SMCResult:
+    """Note in a result if its map is the eyes'. Most ICAs have one, so no warning is issued."""
+    record = fit_of(result)
+    positions = operator.frames[index_of(record.info.ch_names, operator.names), 0]
+    doubts = (*record.posterior.warnings, *check_eyes(record, positions))
+    return SMCResult(record._replace(posterior=replace(record.posterior, warnings=doubts)))
+
+
 @verbose
 def apply_smc_ica(
     ica: "mne.preprocessing.ICA",
@@ -63,7 +73,8 @@ def apply_smc_ica(
     """Fit a dipole, or a pair mirrored in the midline, to the map of each ICA component.
 
     A map gets a pair if that is its most probable explanation, and otherwise one dipole. A map
-    that is no brain source gets one too: its residual variance tells.
+    that is no brain source gets one too: its residual variance tells. If the eyes explain an EEG
+    map better than the brain does, the result's ``warnings`` say so.
 
     Parameters
     ----------
@@ -122,5 +133,5 @@ def apply_smc_ica(
             segment = Segment(data[:, [k]])
             posterior = _fit_map(operator.sources, segment, request.options, seeds[k], threads)
             result = wrapper.wrap(posterior, segment.data, np.zeros(1), f"ICA{k:03}", seeds[k])
-            results.append(result)
+            results.append(_with_eye_check(result, operator))
     return gather()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mne_smc
+from mne_smc._cli.montage import apply_montage
 from mne_smc.metrics import localization_error
 
 CENTRE = np.array([0.0, 0.0, 0.04])
@@ -71,3 +72,38 @@ def test_bad_arguments(decomposed):
         mne_smc.apply_smc_ica(mne.preprocessing.ICA(), forward)
     with pytest.raises(TypeError, match="n_dipoles cannot be set"):
         mne_smc.apply_smc_ica(ica, forward, n_dipoles=2)
+
+
+@pytest.mark.parametrize("on_template", [True, False])
+def test_the_eyes_are_told_from_the_frontal_pole(on_template):
+    info = mne.create_info(mne.channels.make_standard_montage("biosemi32").ch_names, 100.0, "eeg")
+    apply_montage(info, "standard_1005")
+    forward = mne_smc.make_standard_forward(info, spacing=12.0)
+    if not on_template:
+        forward["src"][0]["subject_his_id"] = "someone"
+    electrodes = np.array([channel["loc"][:3] for channel in info["chs"]])
+    offsets = electrodes[:, None] - [(-0.03, 0.088, -0.002), (0.034, 0.088, -0.002)]
+    eyes = (offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3).sum(axis=1)
+    pole = np.linalg.norm(forward["source_rr"] - (0.02, 0.1, 0.02), axis=1).argmin()
+    brain = forward["sol"]["data"][:, 3 * pole : 3 * pole + 3]
+    maps = np.c_[eyes @ (0, 0.3, 1), eyes @ (1, 0, 0), brain @ (0, 1, 0.3)]
+    rng = np.random.default_rng(0)
+    data = 1e-5 * maps / maps.std(axis=0) @ rng.laplace(size=(3, 20_000))
+    with mne.use_log_level("error"):
+        ica = mne.preprocessing.ICA(3, method="infomax", random_state=0)
+        ica.fit(mne.io.RawArray(data + rng.normal(0, 1e-7, data.shape), info))
+    order = np.abs(np.corrcoef(maps.T, ica.get_components().T)[:3, 3:]).argmax(axis=1)
+    results = mne_smc.apply_smc_ica(ica, forward, picks=order, rng=0, n_particles=100)
+    assert ["The eyes explain" in " ".join(x.warnings) for x in results] == [True, True, False]
+
+
+def test_ctrl_c_keeps_the_finished_components(decomposed, monkeypatch):
+    def interrupting(picks, **_):
+        yield picks[0]
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("mne_smc._calls.components.ProgressBar", interrupting)
+    with pytest.warns(RuntimeWarning, match="1 of 4"), pytest.raises(KeyboardInterrupt) as stop:
+        mne_smc.apply_smc_ica(*decomposed[:2], rng=0, n_particles=50)
+    assert list(stop.value.results.errors) == [1, 2, 3]
+    assert set(stop.value.results.to_data_frame()["component"]) == {0}
