@@ -37,7 +37,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("cov", type=Path, nargs="?", help="a -cov.fif (default: from the baseline)")
     fit.add_argument("--condition", help="its name, or its index from 0; or the name of a mark")
     fit.add_argument(
-        "--bads", nargs="+", action="extend", metavar="NAME", help="channels to leave out"
+        "--bads", action="append", metavar="NAME", help="a channel to leave out; may be repeated"
     )
     fit.add_argument("--tmin", type=float, help="the window's start in seconds (default: 0)")
     fit.add_argument("--tmax", type=float, help="its end in seconds (default: the last sample)")
@@ -49,8 +49,8 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--subject", help="the FreeSurfer subject (default: the source space's)")
 
     cutting = fit.add_argument_group("a continuous recording, such as an .edf, a .vhdr or a .ds")
-    marks = "the marks to cut epochs at, by their names or their trigger codes"
-    cutting.add_argument("--events", nargs="+", action="extend", metavar="NAME", help=marks)
+    marks = "a mark to cut epochs at, by its name or its trigger code; may be repeated"
+    cutting.add_argument("--events", action="append", metavar="NAME", help=marks)
     epoch = "its start and its end in seconds (default: -0.2 0.5, and -0.5 0.3 for spikes)"
     cutting.add_argument("--epoch", type=float, nargs=2, metavar=("A", "B"), help=epoch)
     band = "the band to keep in Hz, with 0 for no limit at that end (default: no filter)"

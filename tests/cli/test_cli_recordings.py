@@ -177,8 +177,9 @@ def write_continuous_set(data, marks):
 def test_a_continuous_recording_is_cut_at_its_marks(write):
     path = write(*pulses())
     assert heights(path, "--condition", "spike") == [10, 10, 10]
-    assert heights(path, "--events", "spike", "SPIKE RÄ") == [10, 10, 30, 10, 30]
-    assert heights(path, "--events", "spike", "Spike rä", "--condition", "Spike rä") == [30, 30]
+    assert heights(path, "--events", "spike", "--events", "SPIKE RÄ") == [10, 10, 30, 10, 30]
+    both = ["--events", "spike", "--events", "Spike rä"]
+    assert heights(*both, path, "--condition", "Spike rä") == [30, 30]
     chosen, _, defaults = select(path, "--events", "eyes closed")
     assert (chosen.tmin, chosen.tmax, defaults) == (-0.2, 0.5, {})
     chosen, _, defaults = select(path, "--events", "eyes closed", "--each", "--epoch", -1, 0.2)
@@ -214,7 +215,7 @@ def test_triggers_and_a_filter():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["a.edf"], "several marks. Pass --events with some of 'spike' (3), 'eyes closed' (1)"),
+        (["a.edf"], "several marks. Pass --events with one of 'spike' (3), 'eyes closed' (1)"),
         (["a.edf", "--events", "seizure"], "no mark 'seizure'"),
         (["a.edf", "--events", "spike", "--epoch", "-200", "500"], "Times are in seconds"),
         (["a.edf", "--events", "spike", "--filter", "40", "1"], "two rising frequencies"),

@@ -180,3 +180,11 @@ def test_far_off_points_do_not_hide_the_unit(tmp_path):
     points = HEAD | {"Fp1": (9.999, 9.999, 9.999), "O2": (0, -3, 0)}
     (tmp_path / "cap.sfp").write_text(rows("{name} " + XYZ, points))
     np.testing.assert_allclose(read(tmp_path / "cap.sfp"), list(points.values()), atol=1e-6)
+
+
+@pytest.mark.parametrize("text", ["{", '{"AnatomicalLandmarkCoordinates": {"NAS": [0, null, 0]}}'])
+def test_a_broken_coordsystem_is_named(text, tmp_path):
+    (tmp_path / "sub-1_electrodes.tsv").write_text(TSV)
+    (tmp_path / "sub-1_coordsystem.json").write_text(text)
+    with pytest.raises(ValueError, match="sub-1_coordsystem.json beside it is no valid"):
+        read(tmp_path / "sub-1_electrodes.tsv")

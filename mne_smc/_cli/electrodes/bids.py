@@ -35,8 +35,11 @@ def _landmarks(sidecar: dict[str, Any]) -> Points:
         if isinstance(points, dict) and sidecar.get(f"{kind}CoordinateSystem", system) == system:
             own = sidecar.get(f"{kind}CoordinateUnits")
             scale = _METRES[own] / _METRES[unit] if own in _METRES and unit in _METRES else 1.0
-            places = {name: at for name, at in points.items() if np.shape(at) == (3,)}
-            return [(name, scale * np.array(at, float)) for name, at in places.items()]
+            places = {name: np.array(at, float) for name, at in points.items() if np.ndim(at)}
+            for name, at in places.items():
+                if at.shape != (3,) or not np.isfinite(at).all():
+                    raise ValueError(f"the position of {name} is not three numbers")
+            return [(name, scale * at) for name, at in places.items()]
     return []
 
 

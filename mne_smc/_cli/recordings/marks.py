@@ -57,7 +57,7 @@ def choose_marks(marks: dict[str, Array], wanted: list[str]) -> list[str]:
     counts = [f"{name[:60]!r} ({len(samples)})" for name, samples in marks.items()]
     listed = ", ".join(counts[:30]) + (f" and {len(counts) - 30} more" if len(counts) > 30 else "")
     if not wanted and len(marks) > 1:
-        raise ValueError(f"The recording has several marks. Pass --events with some of {listed}.")
+        raise ValueError(f"The recording has several marks. Pass --events with one of {listed}.")
     chosen = [] if wanted else list(marks)
     for word in wanted:
         names = match_names(marks, word)
