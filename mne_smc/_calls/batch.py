@@ -9,6 +9,7 @@ from mne.utils import ProgressBar
 
 from .._core.common import Array, Seed
 from .._core.estimates.posterior import Posterior
+from .._core.fit import OFFSET_NOTE
 from .._core.model.segment import Segment
 from .._core.threads import Threads
 from .._inputs.channels import index_of
@@ -57,8 +58,8 @@ def _summarise(outcomes: dict[int, Posterior | str], n_fits: int) -> None:
     for index, outcome in sorted(outcomes.items()):
         if isinstance(outcome, str):
             errors[index] = outcome
-        elif outcome.warnings:
-            doubts[index] = outcome.warnings[0]
+        elif own := [message for message in outcome.warnings if message != OFFSET_NOTE]:
+            doubts[index] = own[0]
     for messages, what in ((errors, "failed and are None (see .errors)"), (doubts, "are doubtful")):
         if messages:
             first = min(messages)

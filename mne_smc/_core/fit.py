@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .estimates.doubts import fit_doubts, sampler_doubts
+from .estimates.doubts import drift_doubts, fit_doubts, sampler_doubts
 from .estimates.estimator import Estimator, make_particles
 from .estimates.posterior import Posterior
-from .estimates.window import InferredWindow, Window, study_window
+from .estimates.window import InferredWindow, Window
 from .kernels.state import Population
+from .model.assumptions import ROUGH_ERRORS
 from .model.errors import widespread_evidence
 from .model.problem import pose_known, pose_unknown
 from .model.segment import Segment
@@ -17,6 +18,12 @@ from .options import Options
 from .samplers.dipoles import DipoleModel, sample
 from .samplers.tempering import Progress, Run
 from .threads import Threads
+
+#: The note on a result whose amplitudes are measured from the baseline's mean.
+OFFSET_NOTE = (
+    "The baseline's mean exceeds the noise, so it was subtracted before the fit. The residual "
+    "still holds it."
+)
 
 
 def fit(
@@ -29,7 +36,7 @@ def fit(
 ) -> Posterior:
     """Fit the window of a segment."""
     white = sources.whitener @ segment.data / segment.noise_std
-    window = Window(white[:, segment.window], segment.noise_std, segment.in_time)
+    window: Window = Window(white[:, segment.window], segment.noise_std, segment.in_time)
     if not np.any(window.white**2):
         raise ValueError("The data are all zero in the window. Check the window and the channels.")
     scaled, space = options, sources.space
@@ -39,7 +46,10 @@ def fit(
     if options.noise_model == "fixed":
         problem = pose_known(sources, window.white, scaled, threads)
     else:
-        window = study_window(window, sources, white, segment)
+        deviations = segment.deviations
+        if deviations is not None:
+            deviations = (sources.whitener / segment.noise_std) @ deviations
+        window = InferredWindow(sources, segment._replace(data=white, deviations=deviations))
         problem = pose_unknown(sources, *window.model, scaled, threads)
 
     model = DipoleModel(problem, space.grid, threads)
@@ -61,7 +71,7 @@ def fit(
         assessments=assessments,
     )
     if isinstance(window, InferredWindow):
-        return _add_noise_report(posterior, run, sources, window, options)
+        return _add_noise_report(posterior, run, sources, window, segment.window, options)
     return posterior
 
 
@@ -70,23 +80,24 @@ def _add_noise_report(
     run: Run[Population],
     sources: Sources,
     window: InferredWindow,
+    samples: slice,
     options: Options,
 ) -> Posterior:
     """Add what the default model learnt of the noise, and its doubts about what is left."""
-    found, (_, episodes, levels) = posterior.get_configuration(), window.model
+    found, episodes = posterior.get_configuration(), window.model[1]
     gain = gain_at(sources, found.sources, found.positions)
-    residual, doubts = window.residual(gain, found.moments / window.unit), []
-    if options.n_dipoles is None:
-        # It is taken per clear episode, as the rival gains a little from every one.
+    residual, rival = window.residual(gain, found.moments / window.unit), -np.inf
+    if options.moment_std == "auto":  # A poor choice of it would count against the dipoles.
+        # It is taken per loud episode, as the rival gains a little from every one.
         rival = widespread_evidence(*window.model) - posterior.log_evidence
-        rival /= max(int(np.count_nonzero(episodes.toll < 1)), 1)
-        if options.moment_std != "auto":  # A poor choice of it would count against the dipoles.
-            rival = -np.inf
-        left = window.steady - sources.modes.rotation @ (window.white - residual)
-        loudness, count = sources.modes.loudness, posterior.n_dipoles
-        doubts = fit_doubts(window.steady, left, loudness, window.noise_power, count, rival)
-    # The rough error of the first episode counts as none while its lowest rung is credible.
-    sizes = levels.rough_sizes
+        rival /= max(int(np.count_nonzero(episodes.penalty <= 0)), 1)
+    measured, left = (sources.modes.rotation @ part for part in (window.white, residual))
+    count = posterior.n_dipoles
+    doubts = fit_doubts(measured, left, sources.modes.loudness, window.noise_power, count, rival)
+    doubts += drift_doubts(window.centred, window.quiet, samples)
+    doubts += [OFFSET_NOTE] * window.has_offset
+    # The rough error of the first episode counts as none while its least size is credible.
+    sizes = ROUGH_ERRORS
     chances = np.bincount(run.state.level[:, 0] % len(sizes), run.weights, len(sizes))
     return replace(
         posterior,

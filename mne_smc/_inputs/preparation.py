@@ -59,11 +59,16 @@ class Operator(NamedTuple):
 
 def make_instrument(whitening: Whitening, layout: Layout) -> Instrument:
     """Return what the core needs to know of the sensors and the head model."""
-    has_meg, electric = "meg" in whitening.groups, bool((whitening.groups != "meg").any())
+    has_meg = "meg" in whitening.groups
     in_own_head, in_template = POSITION_ERROR["meg" if has_meg else "electrodes"]
     error = in_template if layout.subject in TEMPLATES else in_own_head
     return Instrument(
-        whitening.sensor_noise, whitening.scale, whitening.groups, whitening.nfree, electric, error
+        whitening.sensor_noise,
+        whitening.scale,
+        whitening.groups,
+        whitening.whitener * whitening.scale,
+        whitening.nfree,
+        error,
     )
 
 

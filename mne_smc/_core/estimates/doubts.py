@@ -3,19 +3,14 @@
 import numpy as np
 
 from ..common import Array
+from ..model.assumptions import GOOD_FIT, LOUD_POWER, WIDESPREAD_EVIDENCE
 from ..options import Options
 from .locations import Particles
 
 #: Fewer effective particles than this, or more mass on `max_dipoles` than this, earn a warning.
 FEWEST_PARTICLES, PILE_UP = 20, 0.25
-#: A sample stands out at this many times the noise's power, and a window if such samples hold
-#: this share of its power. The dipoles should then explain this share of them.
-LOUD, LOUD_SHARE, ENOUGH = 12.0, 0.3, 0.6
 #: Dipoles that explain this share leave nothing for widespread activity to add.
 COMPLETE = 0.99
-#: The log Bayes factor at which activity all over the brain is believed before two dipoles. More
-#: dipoles can imitate more of it, so they need less.
-WIDESPREAD = 10.0
 
 
 def sampler_doubts(
@@ -41,43 +36,64 @@ def sampler_doubts(
     return messages
 
 
+def _explain_poor_fit(left: Array, loudness: Array) -> str:
+    """Name the likely causes of a residual that has the power `left` in each of the modes."""
+    # Brain activity has most of its power in the background's loudest modes, and an artefact not.
+    smooth = np.cumsum(loudness[::-1])[::-1] > 0.1 * len(left)
+    if left[smooth].sum() > max(0.5, smooth.mean()) * left.sum():
+        return (
+            "The response is probably widespread, which suits a distributed method. Or there is a "
+            "drift or an artefact, or the source space does not cover the source"
+        )
+    return (
+        "What is left is too rough for a brain's field. Look for bad channels, artefacts, and "
+        "sensor positions or a forward solution that do not belong to these data"
+    )
+
+
 def fit_doubts(
     measured: Array, left: Array, loudness: Array, noise_power: float, count: int, rival: float
 ) -> list[str]:
-    """Look for a response that the dipoles do not account for.
+    """Look for a loud response that the dipoles do not account for.
 
     The data, the residual and the noise's mean square are in the background's modes. `rival` is the
     log Bayes factor of activity all over the brain against dipoles.
     """
     power = (measured**2).mean(axis=0)
-    loud = power > LOUD * noise_power
-    if power[loud].sum() <= LOUD_SHARE * power.sum():
+    loud = power > LOUD_POWER * noise_power
+    if not loud.any():
         return []
     left_power = (left[:, loud] ** 2).sum(axis=1)
     explained = max(1 - left_power.mean() / power[loud].sum(), 0)
-    if explained >= COMPLETE:
-        return []
-    if explained >= ENOUGH:
-        message = (
+    if explained < GOOD_FIT:
+        outcome = (
+            f"the dipoles explain only {explained:.0%} of that" if count else "no dipole was found"
+        )
+        size, causes = np.sqrt(power.max() / noise_power), _explain_poor_fit(left_power, loudness)
+        return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
+    # More dipoles can imitate more of a widespread response, so the rival needs less against them.
+    if explained < COMPLETE and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2):
+        return [
             "The response looks widespread: activity all over the brain explains it better than "
             "dipoles do. They may be mere centres of gravity, so compare with a distributed method."
-        )
-        return [message] if rival > WIDESPREAD * 2 / max(count, 2) else []
+        ]
+    return []
 
-    outcome = (
-        f"the dipoles explain only {explained:.0%} of that" if count else "no dipole was found"
-    )
-    # Brain activity has most of its power in the background's loudest modes, and an artefact not.
-    smooth = np.cumsum(loudness[::-1])[::-1] > 0.1 * len(left)
-    if left_power[smooth].sum() > max(0.5, smooth.mean()) * left_power.sum():
-        causes = (
-            "The response is probably widespread, which suits a distributed method. Or there is a "
-            "drift or an artefact, or the source space does not cover the source"
-        )
-    else:
-        causes = (
-            "What is left is too rough for a brain's field. Look for bad channels, artefacts, and "
-            "sensor positions or a forward solution that do not belong to these data"
-        )
-    size = np.sqrt(power.max() / noise_power)
-    return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
+
+def drift_doubts(data: Array, quiet: Array, window: slice) -> list[str]:
+    """Look for a window that mostly goes on with the baseline's own slope.
+
+    `data` are the whole segment's, less the mean of its `quiet` samples.
+    """
+    if not quiet.any():
+        return []
+    ramp = np.arange(len(quiet)) - np.flatnonzero(quiet).mean()
+    line = np.outer(data[:, quiet] @ ramp[quiet] / (ramp[quiet] @ ramp[quiet]), ramp[window])
+    samples = data[:, window]
+    stands_out = (samples**2).mean() > LOUD_POWER * (data[:, quiet] ** 2).mean()
+    if not stands_out or ((samples - line) ** 2).sum() > (1 - GOOD_FIT) * (samples**2).sum():
+        return []
+    return [
+        "The data drift: the window goes on with the slope that the baseline already has. The drift "
+        "is not removed, so it can pass for a dipole. High-pass or detrend the data."
+    ]

@@ -72,16 +72,18 @@ class Estimator:
         gain = gain_at(self.sources, locations.sources, locations.positions)
         shape = space.moment_cov[locations.sources]
 
-        def solve(residual: Array | None = None, active: Array | None = None) -> Moments:
-            design, data = window.weigh(gain, residual)
-            return fit_moments(design, data, shape, self.variance, window.is_inferred, active)
+        design, data, noise_cov = window.weigh(gain)
+
+        def solve(active: Array | None = None) -> Moments:
+            infer_noise = window.is_inferred
+            return fit_moments(design, data, shape, self.variance, infer_noise, active, noise_cov)
 
         moments = solve()
         spans = find_spans(moments, window)
-        if window.is_inferred and count:  # The first fit shows the error, and when each is active.
+        if window.is_inferred and count:  # The first fit shows when each is active.
             samples = np.arange(window.white.shape[1])
             active = (samples >= spans[:, :1]) & (samples <= spans[:, 1:])
-            moments = solve(window.residual(gain, moments.mean), active)
+            moments = solve(active)
 
         residual = window.residual(gain, moments.mean)
         n_free = max(len(residual) - count * gain.shape[1], 1)

@@ -41,12 +41,14 @@ def fit_moments(
     variance: float | None,
     infer_noise: bool,
     active: Array | None = None,
+    noise_cov: Array | None = None,
 ) -> Moments:
     """Condition on white data, for moments of covariance ``variance * shape[k]``.
 
     A `variance` of None, and the noise's variance if `infer_noise`, are set to the values that
     maximise the evidence, by MacKay's fixed-point iteration. A dipole's variance is that of the
     samples at which it is `active`, shape (n_dipoles, n_times), or a long window would shrink it.
+    If the data were only roughly whitened, `noise_cov` is their noise's, for honest error bars.
     """
     n_dipoles, n_orient, n_modes = gain.shape
     n_times, energy = data.shape[1], float((data**2).sum())
@@ -72,6 +74,10 @@ def fit_moments(
             # A dipole that is reported is not shrunk to nothing.
             variances = np.maximum(size / np.maximum(n_resolved, 1e-12), noise / power)
     mean, covariance, _ = _condition(design, data, np.repeat(variances, n_orient), noise)
+    if noise_cov is not None:
+        unmodelled = max(noise - np.trace(noise_cov) / n_modes, 0.0)
+        solver = covariance @ design / noise
+        covariance += solver @ (noise_cov + (unmodelled - noise) * np.eye(n_modes)) @ solver.T
     mean = (root @ mean).reshape(n_dipoles, n_orient, n_times)
     return Moments(mean, root @ covariance @ root.T, variances)
 

@@ -5,17 +5,12 @@ from scipy.fft import dct
 from scipy.linalg import solve_triangular
 
 from ..common import Array
-from ..model.baseline import effective_count, find_drift, mean_spectrum
-from ..model.episodes import Episodes, find_episodes
-from ..model.errors import Levels, make_levels
-from ..model.noise import Noise, infer_noise
+from ..model.assumptions import MOMENT_LOADING
+from ..model.episodes import reduce_segment
+from ..model.errors import make_levels
 from ..model.segment import Segment
 from ..model.sources import Sources
-
-#: The error that the first fit of the moments assumes, as a share of the field.
-FIRST_ERROR = 0.05
-#: The shares of the residual's power that are then tried for the error.
-SHARES = np.r_[0.0, np.geomspace(1e-4, 1, 13)]
+from ..model.spectrum import count_independent
 
 
 def sensor_power(sources: Sources, white: Array) -> Array:
@@ -35,9 +30,9 @@ class Window:
         """Return what some dipoles leave."""
         return self.white - np.tensordot(gain, moments, ([0, 1], [0, 1]))
 
-    def weigh(self, gain: Array, residual: Array | None) -> tuple[Array, Array]:
-        """Return the gain and the data where all that the dipoles do not explain is white."""
-        return gain, self.white
+    def weigh(self, gain: Array) -> tuple[Array, Array, Array | None]:
+        """Return the weighted gain and data, and their noise's covariance unless it is white."""
+        return gain, self.white, None
 
     def khi2(self, residual: Array) -> Array:
         """Return each sample's squared norm in units of the noise."""
@@ -49,57 +44,45 @@ class Window:
 
 
 class InferredWindow(Window):
-    """The same with the default model's noise, errors and episodes.
-
-    `steady` are the samples in the background's modes, less any drift.
-    """
+    """The same with the default model's noise, errors and episodes, from a whitened segment."""
 
     is_inferred = True
 
-    def __init__(
-        self,
-        window: Window,
-        steady: Array,
-        sources: Sources,
-        noise: Noise,
-        episodes: Episodes,
-        levels: Levels,
-    ) -> None:
-        super().__init__(window.white, window.unit, window.in_time)
+    def __init__(self, sources: Sources, segment: Segment) -> None:
+        super().__init__(segment.data[:, segment.window], segment.noise_std, segment.in_time)
+        rotation, deviations = sources.modes.rotation, segment.deviations
+        data = rotation @ segment.data
+        in_modes = segment._replace(
+            data=data, deviations=None if deviations is None else rotation @ deviations
+        )
+        noise, episodes, self.quiet, offset = reduce_segment(sources.modes, in_modes)
+        levels = make_levels(noise, episodes)
         self.model = noise, episodes, levels
-        self._to_modes = noise.whitener @ sources.modes.rotation
-        self._rough = noise.whitener @ noise.whitener.T
-        self._noise = episodes.sample_variance @ [noise.brain, 1 - noise.brain]
+        self._to_modes = noise.whitener @ rotation
+        self._noise = episodes.sample_variance @ noise.shares
         #: The noise's mean square in the background's modes.
         self.noise_power = float(self._noise @ levels.on_sensors)
-        # An offset below the noise is as likely the baseline's own, so it is not subtracted.
-        has_offset = (noise.offset**2).mean() > self.noise_power
-        #: The samples in the background's modes, less any drift or offset.
-        self.steady = steady - has_offset * noise.offset[:, None]
-        self._data = noise.whitener @ self.steady
-        self._drift = self._to_modes @ self.white - self._data
+        #: The whole segment in those modes, less the baseline's mean.
+        self.centred = data - offset[:, None]
+        #: Whether that mean is subtracted from the window. One below the noise is just noise.
+        self.has_offset = bool((offset**2).mean() > self.noise_power)
+        if self.has_offset:
+            self.white = np.linalg.solve(rotation, self.centred[:, segment.window])
 
-    def weigh(self, gain: Array, residual: Array | None) -> tuple[Array, Array]:
-        """Return the gain and the data where all that the dipoles do not explain is white.
+        # A whitener alone would excuse a misfit of the field's main part, which is what users see.
+        peak_power = (levels.power @ episodes.courses**2).max()
+        loading = MOMENT_LOADING * peak_power * noise.whitener @ noise.whitener.T
+        root = np.linalg.cholesky(np.diag(self._noise) + loading)
+        weights = solve_triangular(root, np.eye(len(root)), lower=True)
+        self._weights = weights @ self._to_modes
+        self._weighted = self._weights @ self.white, (weights * self._noise) @ weights.T
 
-        The error is taken to be rough, as a smooth one would excuse the field's main part. So the
-        more a `residual` exceeds the noise, the nearer this comes to least squares on the sensors.
+    def weigh(self, gain: Array) -> tuple[Array, Array, Array | None]:
+        """Return the weighted gain and data, and their noise's covariance.
+
+        The louder the response, the nearer the weights are to least squares on the sensors.
         """
-        levels = self.model[2]
-        if residual is None:
-            power = (self._data**2).mean(axis=1) @ levels.on_sensors
-            size = FIRST_ERROR**2 * max(power - self.noise_power, 0)
-        else:
-            power = ((self._to_modes @ residual - self._drift) ** 2).mean(axis=1)
-            total = power @ levels.on_sensors
-            sizes = np.maximum(SHARES * total, total - 2 * self.noise_power)
-            candidates = self._noise + sizes[:, None] * levels.rough
-            size = sizes[np.argmin((power / candidates + np.log(candidates)).sum(axis=1))]
-        root = np.linalg.cholesky(np.diag(self._noise) + size * self._rough)
-        both = np.hstack([self._to_modes @ gain.reshape(-1, gain.shape[2]).T, self._data])
-        both = solve_triangular(root, both, lower=True, check_finite=False)
-        n_columns = gain.shape[0] * gain.shape[1]
-        return both[:, :n_columns].T.reshape(gain.shape), both[:, n_columns:]
+        return gain @ self._weights.T, *self._weighted
 
     def khi2(self, residual: Array) -> Array:
         """Return each sample's squared norm in units of the inferred noise."""
@@ -115,26 +98,12 @@ class InferredWindow(Window):
         return (along * (1 - 1 / ratio.clip(1))) @ episodes.courses
 
     def count_independent_samples(self) -> float:
-        """Return what the window is worth, by the spectrum of the quiet modes."""
-        quiet = dct(self._data[len(self._data) // 2 :], norm="ortho")
-        return effective_count(mean_spectrum(quiet, np.ones(len(quiet))) / (quiet**2).max())
+        """Return what the window is worth, by the spectrum of the faint modes."""
+        faint = self._to_modes[len(self.white) // 2 :] @ self.white
+        return count_independent(dct(faint, norm="ortho"))
 
     def excess_background(self, residual: Array) -> float:
         """Return the power of brain-like noise beyond the covariance's, over that of the rest."""
         ratio = ((self._to_modes @ residual) ** 2).mean(axis=1) / (self._to_modes**2).sum(axis=1)
         rest = np.median(ratio[len(ratio) // 2 :])
         return max(float(ratio.mean() / rest - 1), 0.0) if rest > 0 else 0.0
-
-
-def study_window(
-    window: Window, sources: Sources, white: Array, segment: Segment
-) -> InferredWindow:
-    """Infer the noise, the episodes and their levels from a segment's whitened data."""
-    data = sources.modes.rotation @ white
-    drift = find_drift(data, segment.baseline)
-    data = data if drift is None else data - drift
-    noise, steady = infer_noise(sources, data, segment), data[:, segment.window]
-    episodes = find_episodes(noise, steady - noise.offset[:, None], segment.in_time)
-    return InferredWindow(
-        window, steady, sources, noise, episodes, make_levels(sources, noise, episodes)
-    )

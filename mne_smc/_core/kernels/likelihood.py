@@ -6,8 +6,7 @@ and Y the episode's data, the determinant lemma and Woodbury's identity leave on
 
     L Lᵀ = P + GᵀWG    and    Z = L⁻¹ GᵀWY.
 
-Known noise gives ``-n_samples / 2 * log(|L|² / |P|) + ‖Z‖² / 2``. With the noise's scale
-integrated out, ``-dof / 2 * log(1 - ‖Z‖² / energy)`` replaces the last term. The paper's model is
+They add ``-n_samples / 2 * log(|L|² / |P|) + ‖Z‖² / 2`` to the log likelihood. The paper's model is
 a single episode with known noise and a column per sample.
 
 A particle is held as a stack. Its dipoles live in slots that keep their gain and Gram blocks, and
@@ -37,7 +36,7 @@ from .state import N_NEIGHBORS, Grid
 #: The entries of `Stack.state`.
 COUNT = 0
 #: The entries of `Likelihood.terms`.
-CONSTANT, ENERGY, DOF, TOLL, SNR, LOG_VARIANCE = range(6)
+CONSTANT, TOLL, SNR, LOG_VARIANCE = range(4)
 N_ENTRIES = LOG_VARIANCE + 2
 #: The entries of `Stack.sums`.
 EXPLAINED, OCCAM, TOTAL = range(3)
@@ -48,10 +47,9 @@ N_REMEMBERED = 2**16
 class Likelihood(NamedTuple):
     """The gain and the data, in modes where the noise is diagonal. Padding is zero.
 
-    For each episode and noise level, `terms` holds the log likelihood of no dipole; the energy and
-    the degrees of freedom, which are 0 for known noise; what the log likelihood loses with any
-    dipole at all; a typical dipole's squared signal-to-noise ratio, which only scales the
-    proposals; and for each role the log of the factor on the moments' variance.
+    For each episode and noise level, `terms` holds the log likelihood of no dipole; what the log
+    likelihood loses with any dipole at all; a typical dipole's squared signal-to-noise ratio, which
+    only scales the proposals; and for each role the log of the factor on the moments' variance.
     """
 
     gain: Array  # (n_sources, n_orient, n_modes), float32, with n_modes padded
@@ -257,10 +255,7 @@ def _extend_factor(likelihood: Likelihood, stack: Stack, episode: int, rank: int
     explained = stack.sums[episode, rank, EXPLAINED] + block[0] + block[4] + block[8]
     occam = stack.sums[episode, rank, OCCAM] + np.log(determinant)
     occam += 3 * strength - likelihood.log_det[point]
-    fit, dof = explained, terms[episode, level, DOF]
-    if dof:
-        fit = -dof * np.log(1.0 - explained / terms[episode, level, ENERGY])
-    total = 0.5 * (fit - likelihood.n_samples * occam) - terms[episode, level, TOLL]
+    total = 0.5 * (explained - likelihood.n_samples * occam) - terms[episode, level, TOLL]
     stack.sums[episode, rank + 1, EXPLAINED] = explained
     stack.sums[episode, rank + 1, OCCAM] = occam
     # Rounding can break a system that is all but singular; such a particle is refused.

@@ -1,157 +1,176 @@
-"""The noise of ``noise_model="auto"``, from the covariance and the baseline.
+"""Measure the noise of the default model, in space and in time.
 
-Arrays are in the background's modes, where the sensors' own noise is white. The manual's page on
-the model gives the reasoning.
+Data are in the background's modes, where the sensors' own noise is white. The noise of an average
+is measured in what the response leaves of the whole epoch, and that of a mean of replicates in how
+they differ.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct
-from scipy.optimize import isotonic_regression
+from scipy.fft import dct, idct
 
 from ..common import Array
-from .baseline import Spectra, effective_count, mean_spectrum, read_baseline
-from .segment import Segment
-from .sources import Sources, sorted_modes
+from .assumptions import FAINTEST_NOISE, STOP_BAND
+from .baseline import is_loud, without_leading_patterns, without_loud_patterns
+from .courses import Search, find_courses, make_bells
+from .covariance import fit_smooth_model, shrink_towards
+from .sources import Modes, inverse_root, sorted_modes
+from .spectrum import (
+    Spectrum,
+    effective_count,
+    measure_spectrum,
+    smooth_power,
+    temporal_whitener,
+    typical_power,
+)
 
-#: Ongoing activity waxes and wanes: the standard deviation of its log power between two stretches.
-UNSTEADINESS = 0.45
+#: The sensor noise, beside the background's mean, that is mixed in where modes are chosen.
+SENSOR_FLOOR = 0.05
 
 
 class Noise(NamedTuple):
     """The noise's covariance in space, and its spectrum."""
 
-    whitener: Array  # (n_modes, n_modes), to modes with a variance of about 1
-    brain: Array  # (n_modes,), from 0 to 1: how far each of those is one that dipoles reach
-    spectra: Spectra
-    offset: Array  # (n_modes,), the baseline's mean
-    trust: float  # from 0 to 1, the weight of the given covariance against its smooth model
+    whitener: Array  # (n_modes, n_modes), to modes in which it is uncorrelated
+    reached: Array  # (n_modes,), the variance in those of a field from anywhere in the brain
+    spectrum: Spectrum
+
+    @property
+    def brain(self) -> Array:
+        """How far each mode is one that dipoles reach, from 0 to 1."""
+        return self.reached / (self.reached + self.reached.mean())
+
+    @property
+    def shares(self) -> Array:
+        """How far each mode follows each of the two spectra, shape (2, n_modes)."""
+        return np.array([self.brain, 1 - self.brain])
+
+    def mean_power(self, data: Array, leverage: Array | float = 0.0) -> Array:
+        """Return the power (2, n) that dipoles see in data (n_draws, n_modes, n), and the rest's.
+
+        A sample that helped to make the whitener is given the power that a new one would have.
+        """
+        weights, flattery = np.array([self.reached, 1 - self.brain]), np.atleast_1d(1 - leverage)
+        power = (weights / weights.sum(axis=1, keepdims=True)) @ (self.whitener @ data) ** 2
+        return (power / np.stack([flattery**2, flattery], axis=-2)).mean(axis=0)
 
 
-def _smooth_variances(power: Array, loudness: Array) -> Array:
-    """Fit each mode's power, by maximum likelihood, with sensor noise and brain activity.
+def make_noise(whitener: Array, modes: Modes) -> Noise:
+    """Return noise with a flat spectrum, in modes where both errors are nearly uncorrelated too."""
+    errors = (whitener * (modes.loudness + SENSOR_FLOOR)) @ whitener.T
+    whitener = sorted_modes(errors)[1].T @ whitener
+    return Noise(whitener, whitener**2 @ modes.loudness, Spectrum(np.zeros(1), np.ones((2, 1))))
 
-    The root of K stands for activity that is shallower than that of all points together.
+
+def prepare_search(
+    noise: Noise, modes: Modes, cosines: Array, variances: Array, allowed: Array
+) -> tuple[Search, Array]:
+    """Whiten cosine coefficients that have these `variances` (2, n), for bells on some samples.
+
+    The weight of each cosine is returned too. Those above the band of both the noise and the data
+    are dropped.
     """
-    shapes = np.array([np.ones_like(loudness), np.sqrt(loudness), loudness])
-    sizes = np.array([np.sort(power)[len(power) // 10], np.median(power), power.mean()]) / 2
-    sizes += 1e-6 * power.mean()
-    for _ in range(15):
-        inverse = 1 / (sizes @ shapes)
-        sizes *= (shapes @ (power * inverse**2)) / (shapes @ inverse)
-    return sizes @ shapes + 1e-8 * power.mean()
+    weights = temporal_whitener(variances[0])
+    passed = variances * weights**2
+    levels = (passed @ passed[0] / passed[0].sum()) @ noise.shares
+    whitener = noise.whitener / np.sqrt(levels)[:, None]
+    white = whitener @ cosines * weights
+    power = np.maximum(passed[0], noise.brain @ white**2 / noise.brain.sum())
+    n_band = np.flatnonzero(power > STOP_BAND * passed[0].max())[-1] + 1
 
-
-def _out_of_sample(values: Array, n_samples: float) -> Array:
-    """Return the variance that new data have along an estimated covariance's eigenvectors.
-
-    Chance spreads the eigenvalues, and whitening would magnify the smallest. This is the rotation
-    invariant estimator of Ledoit and Péché, which draws together what chance can have spread.
-    """
-    ratio = min(len(values) / n_samples, 1.0)
-    points = values * (1 - 1j * n_samples ** (-1 / 3)) - 1e-12j
-    resolvent = (1 / (points[:, None] - values)).mean(axis=1)
-    corrected = values / np.abs(1 - ratio + ratio * points * resolvent) ** 2
-    return isotonic_regression(corrected, increasing=False).x
-
-
-def _weigh_covariance(sources: Sources, power: Array, bandwidth: float) -> tuple[Array, float]:
-    """Return a whitener from the given covariance and the `power` that the data have in each mode.
-
-    The covariance is shrunk towards its smooth model, by half if it has as many independent samples
-    as channels. The data set the overall size, and the balance of the modes where they differ
-    beyond chance.
-    """
-    modes, n_free = sources.modes, sources.instrument.n_free
-    given, n_modes = modes.rotation @ modes.rotation.T, len(power)
-    n_samples = n_free * bandwidth
-    trust = n_samples**2 / (n_samples**2 + n_modes**2)
-    claimed = _smooth_variances(np.diag(given), modes.loudness)
-    values, axes = sorted_modes(given / np.sqrt(np.outer(claimed, claimed)))
-    if n_free:  # A diagonal covariance has no detail to shrink, but for its noisy channels.
-        values = trust * _out_of_sample(values, n_samples) + 1 - trust
-    detail = axes.T / np.sqrt(values.clip(1e-12))[:, None]
-
-    misfit = np.log(_smooth_variances(power, modes.loudness) / claimed)
-    scale = np.median(misfit)
-    misfit -= scale
-    believed = misfit**2 / (misfit**2 + trust * UNSTEADINESS**2 + 1e-12)
-    return detail / np.sqrt(claimed * np.exp(scale + believed * misfit)), trust
-
-
-def _add_generators(whitener: Array, coefficients: Array, n_samples: float, trust: float) -> Array:
-    """Add the baseline's own strong generators, such as alpha, to the noise.
-
-    They are the eigenvalues of its whitened covariance that chance cannot give, less their bias
-    (the spiked covariance model). The more a given covariance is trusted, the clearer they must be.
-    """
-    patterns, values, _ = np.linalg.svd(whitener @ coefficients, full_matrices=False)
-    values, ratio = values**2 / coefficients.shape[1], len(whitener) / n_samples
-    clear = values > (1 + trust / 3) * (1 + np.sqrt(ratio)) ** 2
-    patterns, half = patterns[:, clear], (values[clear] + 1 - ratio) / 2
-    excess = half + np.sqrt((half**2 - values[clear]).clip(0)) - 1
-    excess *= (1 - ratio / excess**2) / (1 + ratio / excess)
-    return whitener - patterns * (1 - 1 / np.sqrt(1 + excess)) @ (patterns.T @ whitener)
-
-
-def _align(whitener: Array, sources: Sources) -> tuple[Array, Array]:
-    """Turn a whitener's modes to those of the background; also return the brain's share."""
-    # Some sensor noise is mixed in, so that its covariance comes out nearly diagonal too.
-    loudness, floor = sources.modes.loudness, sources.head.sensor_noise
-    whitener = sorted_modes((whitener * (loudness + floor)) @ whitener.T)[1].T @ whitener
-    reached = whitener**2 @ loudness
-    return whitener, reached / (reached + reached.mean())
-
-
-def _without_baseline(sources: Sources, data: Array, segment: Segment) -> Noise:
-    """Read the noise off the window, in the half of the modes that dipoles hardly reach."""
-    modes = sources.modes
-    n_modes, window = len(data), data[:, segment.window]
-    coefficients, quiet = dct(window, norm="ortho"), np.arange(n_modes) >= n_modes // 2
-    claimed = (modes.rotation**2).sum(axis=1)
-    n_samples = effective_count(
-        mean_spectrum(coefficients / np.sqrt(claimed)[:, None], quiet * 1.0)
+    probes = modes.probes @ whitener.T.astype(np.float32)
+    probes /= np.abs(probes).max()
+    sizes, axes = np.linalg.eigh(probes @ probes.transpose(0, 2, 1))
+    axes /= np.sqrt(sizes + 0.01 * sizes[:, -1:] + 1e-30)[:, None]  # A silent axis stays so.
+    search = Search(
+        white[:, :n_band],
+        make_bells(allowed, weights[:n_band]),
+        float(np.log1p(2 * allowed.mean() * effective_count(passed[0]))),
+        axes.transpose(0, 2, 1) @ probes,
+        noise.brain,
     )
-    bandwidth = n_samples / window.shape[1] if segment.in_time else 1.0
-    # A response is of low rank, so what the leading components leave shows the background.
-    n_leading, power = int(min(np.ceil(n_samples / 3), n_modes // 4)), claimed
-    if n_samples > 2 and segment.in_time:  # A band comes with a covariance made for it.
-        leading = sorted_modes(window @ window.T)[1][:, :n_leading]
-        courses = np.linalg.qr(window.T @ leading)[0]
-        power = ((window - window @ courses @ courses.T) ** 2).mean(axis=1)
-        power = np.maximum(power, 1e-12 * (window**2).mean())
-    whitener, trust = _weigh_covariance(sources, power, bandwidth)
-    whitener, brain = _align(whitener, sources)
-    white = whitener @ coefficients
-    elsewhere = mean_spectrum(white, quiet * 1.0) + 1e-12 * (white**2).mean()
-    # The brain's own noise is slower. The leading components took its slowest part with them.
-    leading = sorted_modes(white @ white.T)[1][:, :n_leading]
-    in_brain = mean_spectrum(white - leading @ (leading.T @ white), brain)
-    in_brain = np.maximum(np.maximum.accumulate(in_brain[::-1])[::-1], elsewhere)
-    measured = np.array([in_brain, elsewhere])
-    if not segment.in_time:
-        measured[:] = elsewhere.mean()
-    spectra = Spectra(measured, np.zeros(data.shape[1]), segment.window)
-    return Noise(whitener, brain, spectra, np.zeros(n_modes), trust)
+    return search, weights[:n_band]
 
 
-def infer_noise(sources: Sources, data: Array, segment: Segment) -> Noise:
-    """Study a segment whose `data` are in the background's modes."""
-    baseline = read_baseline(data, segment.baseline)
-    if baseline is None:
-        return _without_baseline(sources, data, segment)
-    coefficients = baseline.coefficients
-    power = (coefficients**2).mean(axis=1)
-    alike = np.ones(len(power))
-    # The faint modes hold fast sensor noise, and the loud ones the brain's slower activity.
-    n_fast = effective_count(
-        mean_spectrum(coefficients / np.sqrt(power + 1e-12 * power.max())[:, None], alike)
-    )
-    n_slow = effective_count(mean_spectrum(coefficients, alike))
-    whitener, trust = _weigh_covariance(sources, power, n_fast / coefficients.shape[1])
-    whitener = _add_generators(whitener, coefficients, np.sqrt(n_fast * n_slow), trust)
-    whitener, brain = _align(whitener, sources)
-    measured = [mean_spectrum(whitener @ coefficients, share) for share in (brain, 1 - brain)]
-    spectra = Spectra(np.array(measured), baseline.reference, segment.window)
-    return Noise(whitener, brain, spectra, data @ baseline.reference, trust)
+def _fit_noise(
+    modes: Modes, draws: Array, present: Array, earlier: Noise | None, blend: bool
+) -> Noise:
+    """Fit the noise to draws of it, (n_draws, n_modes, n_times), whose mean in time is unknown.
+
+    `present` is the share that they have kept of each cosine after the constant.
+    """
+    cosines = dct(draws, norm="ortho")[..., 1:]
+    if earlier is None:  # The median over the modes is hardly moved by a response.
+        power = (cosines**2).mean(axis=0)
+        power = np.median(power / power.mean(axis=1, keepdims=True), axis=0)
+    else:
+        power = ((earlier.whitener @ cosines) ** 2).mean(axis=(0, 1))
+    spectrum = smooth_power(power, present)
+    used = (spectrum * present > STOP_BAND * typical_power(spectrum)) & (present > 0.1)
+    used[(spectrum * present).argmax()] = True
+    samples = np.hstack(cosines[..., used] / np.sqrt((spectrum * present)[used]))
+    # Every octave has the same say, since responses are slow and most cosines are fast.
+    whitener = fit_smooth_model(modes, samples, np.tile(1 / (3 + used.nonzero()[0]), len(draws)))
+    leverage = np.zeros((len(draws), len(present)))
+    if blend:
+        whitener, own = shrink_towards(whitener, samples, len(draws) * present[used].sum())
+        leverage[:, used] = own.reshape(len(draws), -1)
+    noise = make_noise(whitener, modes)
+    return noise._replace(spectrum=measure_spectrum(noise.mean_power(cosines, leverage), present))
+
+
+def with_least_noise(values: Array, data: Array) -> Array:
+    """Add a fixed, faint noise to `values`, as a simulation may have none to measure."""
+    size = FAINTEST_NOISE * np.sqrt(np.mean(data**2))
+    return values + size * np.random.default_rng(0).standard_normal(values.shape)
+
+
+def measure_in_faint_modes(modes: Modes, data: Array) -> Noise:
+    """Scale the given covariance to the half of the modes that dipoles hardly reach.
+
+    This serves where the samples are too few, or in no order.
+    """
+    given = modes.rotation @ modes.rotation.T
+    noise = make_noise(inverse_root(given + SENSOR_FLOOR**2 * np.eye(len(given))), modes)
+    white = noise.whitener @ data
+    power = (white[len(white) // 2 :] ** 2).mean() + FAINTEST_NOISE**2 * (white**2).mean()
+    return noise._replace(spectrum=Spectrum(np.zeros(1), np.full((2, 1), power)))
+
+
+def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
+    """Measure the noise in a whole epoch (n_modes, n_times), less its baseline's mean.
+
+    A first estimate shows the response's time courses, and the second is made without them.
+    """
+    data, n_times, has_baseline = with_least_noise(data, data), data.shape[1], bool(quiet.any())
+    has_loud_response = has_baseline and not quiet.all() and is_loud(data, quiet)
+
+    def fit(samples: Array, present: Array, earlier: Noise | None) -> Noise:
+        if has_loud_response:
+            samples = without_loud_patterns(samples, quiet)
+        elif not has_baseline:
+            samples = without_leading_patterns(samples)
+        blend = has_baseline and earlier is not None
+        return _fit_noise(modes, samples[None], present, earlier, blend)
+
+    noise, cosines = fit(data, np.ones(n_times - 1), None), dct(data, norm="ortho")
+    variances = noise.spectrum.of_cosines(n_times)
+    search, weights = prepare_search(noise, modes, cosines, variances, ~quiet)
+    # The channels' offsets are unknown, so the constant is no evidence.
+    bells = search.bells[:, 1:] / np.linalg.norm(search.bells[:, 1:], axis=1)[:, None].clip(1e-9)
+    courses = find_courses(search._replace(white=search.white[:, 1:], bells=bells)).cosines
+    courses, band = courses[: len(weights) // 2], slice(1, len(weights))
+    cosines[:, band] -= (cosines[:, band] * weights[1:]) @ courses.T @ courses / weights[1:]
+    present = np.ones(n_times)
+    present[band] -= (courses**2).sum(axis=0)
+    return fit(idct(cosines, norm="ortho"), present[1:].clip(1e-6), noise)
+
+
+def measure_in_replicates(modes: Modes, deviations: Array) -> Noise:
+    """Measure the noise of a mean in independent draws of it, (n_draws, n_modes, n_times)."""
+    n_times = deviations.shape[2]
+    if n_times > 1:
+        return _fit_noise(modes, deviations, np.ones(n_times - 1), None, blend=True)
+    samples = deviations[..., 0].T
+    return make_noise(fit_smooth_model(modes, samples, np.ones(len(deviations))), modes)

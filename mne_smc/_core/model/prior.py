@@ -1,21 +1,28 @@
 """The prior over configurations of dipoles, and exact draws from it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import binom, gammaln, logsumexp, xlogy
 
 from ..common import Array
 from ..kernels.state import SATELLITE, SOURCE, Population, Prior
-from .heads import Satellites
+from .assumptions import ONE_MORE_EPISODE
 
 #: The log of a dipole's variance over the smallest allowed is exponential with this rate.
 STRENGTH_RATE = 0.25
-#: The prior chance that a dipole lies between the grid's points, where it can.
-OFF_GRID = 0.5
-#: Being active in one episode more is this many times as likely: what never stops is noise.
-ONE_MORE_EPISODE = 0.5
 #: The room for satellites in a particle.
 MOST_SATELLITES = 8
+
+
+class Satellites(NamedTuple):
+    """The prior of the dipoles that stand for a source's width, and for the conductor's error."""
+
+    mean: float  # their number for each source
+    width: float  # the standard deviation (m) of their offset from it, along each axis
+
+
 NO_SATELLITES = Satellites(mean=0.0, width=0.0)
 
 

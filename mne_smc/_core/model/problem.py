@@ -5,25 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import Array, isolated
-from ..kernels.likelihood import (
-    CONSTANT,
-    DOF,
-    ENERGY,
-    LOG_VARIANCE,
-    N_ENTRIES,
-    SNR,
-    TOLL,
-    Likelihood,
-)
+from ..kernels.likelihood import CONSTANT, LOG_VARIANCE, N_ENTRIES, SNR, TOLL, Likelihood
 from ..kernels.simd import LANES, pad
 from ..kernels.state import Mirror, Prior
 from ..options import Options
 from ..threads import Threads
+from .assumptions import OFF_GRID, SATELLITE_MEAN, SATELLITE_POWER, SATELLITE_WIDTH, SOURCE_POWER
 from .episodes import Episodes
-from .errors import SCALE_DOF, Levels, student
+from .errors import Levels, log_density
 from .grid import Patches, make_patches
 from .noise import Noise
-from .prior import OFF_GRID, STRENGTH_RATE, count_prior, make_prior, near_mass
+from .prior import STRENGTH_RATE, Satellites, count_prior, make_prior, near_mass
 from .sources import Sources, sorted_modes
 from .symmetry import NO_MIRROR, make_mirror
 
@@ -88,37 +80,24 @@ def _unknown_noise(
 ) -> Likelihood:
     """Return the likelihood of the episodes, for σ_q² = `variance` if that is given."""
     data = episodes.data @ noise.whitener.T
-    (n_episodes, n_modes), n_errors = data.shape, levels.error.shape[1]
-    total = (levels.noise[:, :, None] + levels.error[:, None]).reshape(n_episodes, -1, n_modes)
-    precision = 1 / total
-    # Only the noise's scale is in doubt: were the error's too, it would have no bound.
-    error_share = np.einsum(
-        "ejm,eijm->eij",
-        levels.error * noise.brain,
-        precision.reshape(n_episodes, -1, n_errors, n_modes),
-    )
-    noise_share = 1 - error_share.reshape(n_episodes, -1) / noise.brain.sum()
-    dof = SCALE_DOF / noise_share.clip(0.1) ** 2
-    energy, with_error = student(data, total, dof, levels.worth)
-    alone = np.repeat(student(data, levels.noise, SCALE_DOF, levels.worth)[1], n_errors, axis=1)
-
-    precision *= levels.worth[:, None, None]
-    terms = np.empty((*dof.shape, N_ENTRIES))
-    terms[..., CONSTANT], terms[..., TOLL] = alone, alone - with_error + episodes.toll[:, None]
-    terms[..., ENERGY], terms[..., DOF] = energy, dof + levels.worth[:, None] * n_modes
-    terms[..., SNR] = 0.5 * levels.power[:, None] * (precision @ levels.smooth)
-    shares = np.array(sources.head.shares)
+    (n_episodes, n_levels, n_modes), precision = levels.active.shape, 1 / levels.active
+    silent = log_density(data, levels.silent)
+    active = log_density(data, levels.active) + levels.leniency - episodes.penalty[:, None]
+    terms = np.empty((n_episodes, n_levels, N_ENTRIES))
+    terms[..., CONSTANT], terms[..., TOLL] = silent, silent - active
+    terms[..., SNR] = 0.5 * levels.power[:, None] * (precision @ noise.reached)
+    shares = np.array([SOURCE_POWER, SATELLITE_POWER])
     if variance is None:
         terms[..., LOG_VARIANCE:] = np.log(shares * n_modes * levels.power[:, None, None])
     else:  # It is the variance of a moment at the peak of an episode's time course.
         peaks = np.abs(episodes.courses).max(axis=1)
         terms[..., LOG_VARIANCE:] = np.log(shares / shares[0] / peaks[:, None, None] ** 2)
 
-    evidence = levels.smooth * precision[0].max(axis=0)
+    evidence = noise.reached * precision[0].max(axis=0)
     order = np.argsort(evidence, kind="stable")
     kept = order[np.cumsum(evidence[order]) > NEGLECTED * evidence.sum()]
     width = pad(len(kept))
-    weights, columns = isolated((*dof.shape, width)), isolated((n_episodes, 3, width))
+    weights, columns = isolated((n_episodes, n_levels, width)), isolated((n_episodes, 3, width))
     weights[..., : len(kept)], columns[:, 0, : len(kept)] = precision[..., kept], data[:, kept]
     to_modes = (noise.whitener[kept] @ sources.modes.rotation).T.astype(np.float32)
     return Likelihood(
@@ -179,7 +158,7 @@ def pose_unknown(
 ) -> Problem:
     """Pose the default problem; `options.moment_std` is in the units of the episodes."""
     variance = None if options.moment_std == "auto" else float(options.moment_std) ** 2
-    space, satellites = sources.space, sources.head.satellites
+    space, satellites = sources.space, Satellites(SATELLITE_MEAN, SATELLITE_WIDTH * bool(SATELLITE_MEAN))
     prior = _make_prior(
         sources,
         options,

@@ -13,3 +13,5 @@ class Segment(NamedTuple):
     window: slice = slice(None)
     baseline: slice = slice(0)  # may overlap the window
     in_time: bool = True  # False if the columns are in no order, like Fourier coefficients
+    # (n_draws, n_channels, n_times): independent draws of the noise in `data`, if it is a mean
+    deviations: Array | None = None

@@ -11,7 +11,6 @@ from ..kernels.simd import pad
 from ..kernels.state import N_NEIGHBORS, Grid
 from ..threads import Threads
 from .grid import Patches, make_patches
-from .heads import Head, recognise_head
 
 #: A point counts as at least this fraction as visible as the typical one. This bounds the moments
 #: of dipoles that the sensors can hardly see.
@@ -37,8 +36,8 @@ class Instrument(NamedTuple):
     sensor_noise: Array  # (n_modes, n_modes), whitened independent noise of size `scale`
     scale: Array  # (n_channels,), the typical noise of each channel's type
     groups: Array  # (n_modes,), the kind of sensor behind each whitened channel
+    channels: Array  # (n_modes, n_channels), a value of `scale` on each channel, whitened
     n_free: float = 0.0  # the number of samples behind the covariance; 0 if it is no estimate
-    electric: bool = True  # whether any are electrodes, whose gain depends more on the conductor
     position_error: float = 0.0  # the head model's typical one (m), along each axis
 
 
@@ -48,6 +47,11 @@ class Modes(NamedTuple):
     rotation: Array  # (n_modes, n_modes), takes whitened channels to the modes, loudest first
     loudness: Array  # (n_modes,), the eigenvalues of K, the field's covariance if all points are on
     power: Array  # (n_sources,), each point's summed power in the modes for σ_q = 1
+    groups: Array  # (n_modes,), the kind of sensor behind each mode
+    channels: Array  # (n_modes, n_channels), each channel's own noise, of its type's typical size
+    types: Array  # (n_channels,), a number for each type of channel
+    has_covariance: bool  # whether the whitener was made from a full covariance
+    probes: Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points from all over
 
 
 class Sources(NamedTuple):
@@ -61,7 +65,6 @@ class Sources(NamedTuple):
     precision: Array  # (n_sources, 3, 3), the inverse of Γ_q; the identity on unused axes
     log_det: Array  # (n_sources,), of the precision
     instrument: Instrument
-    head: Head
     modes: Modes
     patches: Patches
 
@@ -123,7 +126,18 @@ def _background_modes(
     fields = threads.transform(white, loudest, np.float32, loudest.shape[1])
     power = np.einsum("sab,sab->s", fields @ fields.transpose(0, 2, 1), space.moment_cov)
     loudness = (loudness / max(loudness.mean(), 1e-300)).clip(1e-12)
-    return Modes(rotation, loudness, _with_floor(power))
+    allowed = np.flatnonzero(space.weights)
+    probes = white[allowed[spread_points(len(allowed))], :, :n_modes]
+    return Modes(
+        rotation,
+        loudness,
+        _with_floor(power),
+        groups=instrument.groups[np.abs(axes).argmax(axis=0)],
+        channels=rotation @ instrument.channels,
+        types=np.unique(instrument.scale, return_inverse=True)[1],
+        has_covariance=instrument.n_free > 0,
+        probes=(probes.reshape(-1, n_modes) @ rotation.T.astype(np.float32)).reshape(probes.shape),
+    )
 
 
 def make_sources(
@@ -150,7 +164,7 @@ def make_sources(
         raise ValueError("The gain is zero at every source point. Check the forward solution.")
     if instrument is None:
         n_modes, n_channels = whitener.shape
-        instrument = Instrument(np.eye(n_modes), np.ones(n_channels), np.zeros(n_modes))
+        instrument = Instrument(np.eye(n_modes), np.ones(n_channels), np.zeros(n_modes), whitener)
     # With fixed or loose orientations, no point's field can stand for those of its neighbours.
     smooth = n_orient == 3 and not np.any(space.moment_cov != np.eye(3))
     patches = make_patches(space.positions, space.weights > 0, smooth)
@@ -166,7 +180,6 @@ def make_sources(
         precision=precision,
         log_det=log_det,
         instrument=instrument,
-        head=recognise_head(white[spread_points(n_sources)[::10]], instrument.electric),
         modes=_background_modes(white, space, instrument, threads),
         patches=patches,
     )

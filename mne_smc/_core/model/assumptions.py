@@ -1,0 +1,70 @@
+"""Every number that the default model assumes, and that decides its warnings.
+
+``benchmarks/priors.py`` measures those that are marked as measured, and the manual's page on the
+model explains them all. Numbers that only trade time for precision stand beside their code.
+"""
+
+import numpy as np
+
+# What counts as noise. Powers are summed over the sensors, and relative to the baseline's.
+
+#: Fewer samples than this say nothing of the noise.
+FEWEST_SAMPLES = 8
+#: A stretch of the baseline, or a pattern after it, with this many times the power is no noise.
+EVENT_POWER = 4.0
+#: A response is loud at this many times the power, which real noise seldom reaches (measured).
+LOUD_POWER = 12.0
+#: Simulated data with no noise are taken to have this share of their size as noise.
+FAINTEST_NOISE = 1e-4
+#: With no baseline, the response is taken to fill this share of the data's principal components.
+RESPONSE_RANK = 0.25
+
+# The noise's covariance and spectrum.
+
+#: A channel's own noise is drawn towards that of its type, as if by this many samples.
+CHANNEL_PRIOR_SAMPLES = 10.0
+#: The samples' own covariance has at most this weight against its smooth model.
+LARGEST_SAMPLE_WEIGHT = 0.5
+#: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
+STOP_BAND = 0.2
+#: The standard deviation of the noise's log power in an episode, around the estimate (measured).
+NOISE_SPREAD = 0.4
+#: In an episode with no dipole, the sensors' own noise can add this share to the variance.
+SENSOR_EXCESS = 0.5
+
+# The forward model's error, as a share of the field's root mean square.
+
+#: The least error of either kind, which stands for an exact head model.
+LEAST_ERROR = 0.002
+#: Smooth and rough errors are log-uniform up to these sizes, which cover wrong heads (measured).
+USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.15
+#: Beyond those, their prior falls with this power of the size.
+ERROR_TAIL = 8.0
+#: An error has this share of the degrees of freedom that independent modes would give it.
+ERROR_FREEDOM = 0.4
+
+# The sources.
+
+#: The prior power of a source's moment and of a satellite's, as shares of their episode's.
+SOURCE_POWER, SATELLITE_POWER = 0.25, 0.1
+#: The mean number of satellites of a source, and their spread (m) around it along each axis.
+SATELLITE_MEAN, SATELLITE_WIDTH = 0.5, 0.008
+#: An episode's own field has at least this share of its power, whatever the noise's estimate.
+LEAST_POWER = 0.3
+#: Being active in one episode more is this many times as likely.
+ONE_MORE_EPISODE = 0.5
+#: The chance that a dipole lies between the grid's points, where it can.
+OFF_GRID = 0.5
+
+# After sampling.
+
+#: The moments weigh the sensors by the noise, plus this share of the response's peak power.
+MOMENT_LOADING = 0.2
+#: The dipoles should explain this share of a loud response.
+GOOD_FIT = 0.6
+#: The log Bayes factor at which activity all over the brain is believed before dipoles.
+WIDESPREAD_EVIDENCE = 10.0
+
+#: The values that are sampled: the noise's log power in standard deviations, and the two errors.
+NOISE_STEPS = np.array([-1.0, 0.0, 1.0, 2.0])
+SMOOTH_ERRORS, ROUGH_ERRORS = np.geomspace(LEAST_ERROR, 0.5, 9), np.geomspace(LEAST_ERROR, 1.0, 13)

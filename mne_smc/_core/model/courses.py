@@ -1,0 +1,120 @@
+"""Find the few time courses along which whitened data may hold a response.
+
+Gaussian bells of any width, at any time, are picked one by one for as long as a dipole explains
+their field better than noise does (orthogonal matching pursuit). The principal components within
+their span then give each source's activity a single course, whatever its shape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import dct
+
+from ..common import Array
+
+#: The most courses; each is a bit of an integer in the sampler, and costs time.
+MOST_COURSES = 24
+#: The most bells that are picked, and the number of the strongest that dipoles are tried on.
+MOST_BELLS, N_TRIED = 48, 24
+#: Data are searched at this many points in time at most, or the bells would fill the memory.
+MOST_TIMES = 1000
+
+
+class Search(NamedTuple):
+    """Data that are white in space and time, as the coefficients of cosines, and their bells."""
+
+    white: Array  # (n_modes, n_cosines)
+    bells: Array  # (n_bells, n_cosines), of unit norm
+    log_count: float  # the log of the number of independent ones among them
+    probes: Array  # (n_points, n_orient, n_modes), orthonormal fields of points all over the brain
+    brain: Array  # (n_modes,), from 0 to 1: how far each mode is one that dipoles reach
+
+
+class Courses(NamedTuple):
+    """Orthonormal time courses, as the coefficients of whitened cosines."""
+
+    cosines: Array  # (n_courses, n_cosines)
+    penalty: Array  # (n_courses,), the log of the number of courses that each was chosen among
+
+
+def make_bells(allowed: Array, weights: Array) -> Array:
+    """Return bells on the `allowed` samples, as unit rows of cosines that have these `weights`.
+
+    With fewer weights than samples, the bells are those of the data resampled to that many.
+    """
+    n_times = len(weights)
+    allowed = allowed[((np.arange(n_times) + 0.5) * len(allowed) / n_times).astype(int)]
+    times, bells = np.arange(n_times, dtype=np.float32), []
+    width = max(0.6, n_times / MOST_TIMES)
+    while width <= n_times:
+        centres = np.linspace(0, n_times - 1, int(1.5 * n_times / width) + 2, dtype=np.float32)
+        distances = (times - centres[allowed[centres.round().astype(int)], None]) / width
+        shapes = np.exp(-0.5 * distances.clip(-8, 8) ** 2) * allowed
+        bells.append(dct(shapes, norm="ortho") * weights)
+        width *= 1.5
+    joined = np.vstack(bells)
+    return joined / np.linalg.norm(joined, axis=1, keepdims=True).clip(1e-300)
+
+
+def _dipole_evidence(fields: Array, probes: Array) -> Array:
+    """Return, roughly, the log Bayes factor of one dipole against noise for each white field."""
+    n_points, n_orient, n_modes = probes.shape
+    along = fields.astype(np.float32) @ probes.reshape(-1, n_modes).T
+    energy = (along.reshape(len(fields), n_points, n_orient).astype(float) ** 2).sum(axis=2)
+    best = energy.max(axis=1)
+    fit = best / 2 + np.log(np.exp((energy - best[:, None]) / 2).mean(axis=1))
+    return fit - n_orient / 2 * (1 + np.log((best / n_orient).clip(1)))
+
+
+def _pursue(search: Search, taken: Array, least: float, most: int) -> Array:
+    """Return up to `most` bells with the `least` evidence, orthonormal and apart from `taken`."""
+    white, bells, n_before = search.white, search.bells, len(taken)
+    overlap = bells @ taken.T
+    fields = bells @ white.T - overlap @ (taken @ white.T)
+    left = (bells**2).sum(axis=1) - (overlap**2).sum(axis=1)
+    while len(taken) < n_before + most and (free := np.flatnonzero(left > 1e-3)).size:
+        # A bell that is mostly taken is no longer the bell that the search counts it as.
+        scales = 1 / left[free].clip(0.3)
+        order = np.argsort(-(fields[free] ** 2 @ search.brain) * scales)[:N_TRIED]
+        tried = fields[free[order]] * np.sqrt(scales[order, None])
+        evidence = _dipole_evidence(tried, search.probes)
+        if evidence.max() < least:
+            break
+        course = bells[free[order[evidence.argmax()]]]
+        course = course - taken.T @ (taken @ course)
+        course /= np.linalg.norm(course)
+        overlap = bells @ course
+        fields -= np.outer(overlap, white @ course)
+        left -= overlap**2
+        taken = np.vstack([taken, course])
+    return taken[n_before:]
+
+
+def principal_courses(white: Array, brain: Array, fewest: int = 0) -> Array:
+    """Return the principal components of white data (n_modes, n) that noise cannot give."""
+    _, sizes, components = np.linalg.svd(np.sqrt(brain)[:, None] * white, full_matrices=False)
+    # The largest size that noise gives (Marchenko and Pastur), and two standard deviations more.
+    spread = brain @ brain / brain.sum()
+    edge = np.sqrt(brain.sum()) + np.sqrt(spread * (white.shape[1] - 1)) + np.sqrt(2 * spread)
+    return components[: np.clip(np.count_nonzero(sizes > edge), fewest, MOST_COURSES)]
+
+
+def find_courses(search: Search, n_spare: int = 0, exhaustive: bool = False) -> Courses:
+    """Return the courses that stand out, and `n_spare` more of the likeliest bells.
+
+    If `exhaustive`, data that no few bells make up get their own principal components.
+    """
+    white, log_count = search.white, search.log_count
+    courses = span = _pursue(search, np.empty((0, white.shape[1])), log_count, MOST_BELLS)
+    penalty = np.zeros(0)
+    if exhaustive and len(span) == MOST_BELLS:
+        courses = principal_courses(white, search.brain)
+        penalty = np.zeros(len(courses))
+    elif len(span):
+        mixing = principal_courses(white @ span.T, search.brain)
+        # A course of several bells was chosen among more, though its bells are not independent.
+        courses, penalty = mixing @ span, log_count / np.sqrt((mixing**4).sum(axis=1))
+    for least, most in ((log_count, MOST_COURSES), (-np.inf, n_spare)):
+        room = min(most, MOST_COURSES - len(courses))
+        courses = np.vstack([courses, _pursue(search, courses, least, room)])
+    return Courses(courses, np.r_[penalty, np.full(len(courses) - len(penalty), log_count)])
