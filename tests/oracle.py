@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 from scipy.special import logsumexp
-from scipy.stats import multivariate_normal, multivariate_t, poisson
+from scipy.stats import multivariate_normal, poisson
 
-from mne_smc._core.model.episodes import find_episodes
-from mne_smc._core.model.errors import SCALE_DOF, make_levels
+from mne_smc._core.model.assumptions import SATELLITE_POWER, SOURCE_POWER
+from mne_smc._core.model.episodes import reduce_segment
+from mne_smc._core.model.errors import make_levels
 from mne_smc._core.model.grid import make_grid
-from mne_smc._core.model.noise import infer_noise
 from mne_smc._core.model.problem import pose_unknown
 from mne_smc._core.model.sources import Space, make_sources
 from mne_smc._core.threads import Threads
@@ -46,37 +46,21 @@ def columns(gain, points, n_sources=7):
     return gain.reshape(len(gain), n_sources, -1)[:, list(points)].reshape(len(gain), -1)
 
 
-def dense_log_likelihood(design, data, prior_cov):
+def dense_log_likelihood(design, data, prior_cov=None):
     """Return the log of the product over samples of N(y; 0, G Γ Gᵀ + I)."""
+    prior_cov = np.eye(design.shape[1]) if prior_cov is None else prior_cov
     cov = design @ prior_cov @ design.T + np.eye(len(design))
     return multivariate_normal(cov=cov).logpdf(data.T).sum()
 
 
-def pose_default(sources, segment, options, worth=None):
+def pose_default(sources, segment, options):
     """Return the default model's problem, and its noise, episodes and levels."""
-    data = sources.modes.rotation @ segment.data
-    noise = infer_noise(sources, data, segment)
-    episodes = find_episodes(noise, data[:, segment.window] - noise.offset[:, None], True)
-    levels = make_levels(sources, noise, episodes)
-    if worth is not None:
-        levels = levels._replace(worth=np.full_like(levels.worth, worth))
+    in_modes = segment._replace(data=sources.modes.rotation @ segment.data)
+    noise, episodes, *_ = reduce_segment(sources.modes, in_modes)
+    levels = make_levels(noise, episodes)
     with Threads() as threads:
         problem = pose_unknown(sources, noise, episodes, levels, options, threads)
     return problem, (noise, episodes, levels)
-
-
-def _powered_t(data, variance, fields, dof, worth):
-    """Return log E[N(data; fields.T q, s variance) ** worth], for q ~ N(0, s) and an unknown s."""
-    cov, n = np.diag(variance / worth) + fields.T @ fields, len(data)
-    if worth == 1:
-        return multivariate_t(shape=cov, df=dof).logpdf(data)
-    scales = np.geomspace(1e-2, 1e4, 4000)
-    square, log_det = data @ np.linalg.solve(cov, data), np.linalg.slogdet(cov)[1]
-    gaussian = -0.5 * (square / scales + log_det + n * np.log(2 * np.pi * scales))
-    log_det = np.log(variance).sum() + n * np.log(2 * np.pi * scales)
-    powered = gaussian + 0.5 * ((1 - worth) * log_det - n * np.log(worth))
-    log_prior = -0.5 * dof * (np.log(scales) + 1 / scales)
-    return logsumexp(powered + log_prior) - logsumexp(log_prior)
 
 
 def dense_episodes(sources, parts, dipoles, chosen):
@@ -86,17 +70,17 @@ def dense_episodes(sources, parts, dipoles, chosen):
     """
     (noise, episodes, levels), (points, gain, active, roles) = parts, dipoles
     gain = gain @ (noise.whitener @ sources.modes.rotation).T
-    shares = np.array(sources.head.shares)[roles]
+    shares = np.array([SOURCE_POWER, SATELLITE_POWER])[roles]
     sizes, values = shares * gain.shape[2] / sources.modes.power[points], []
     for j, (data, indices) in enumerate(zip(episodes.data @ noise.whitener.T, chosen, strict=True)):
         on = (active >> j & 1) == 1
         fields = np.sqrt(levels.power[j] * sizes[on, None, None]) * gain[on]
-        for excess, error in zip(*np.divmod(indices, levels.error.shape[1]), strict=True):
-            variance = levels.noise[j, excess] + on.any() * levels.error[j, error]
-            share = np.average(levels.noise[j, excess] / variance, weights=noise.brain)
-            dof, toll = SCALE_DOF / max(share, 0.1) ** 2, on.any() * episodes.toll[j]
-            rows = fields.reshape(-1, len(data))
-            values.append(_powered_t(data, variance, rows, dof, levels.worth[j]) - toll)
+        rows = fields.reshape(-1, len(data))
+        for level in indices:
+            variance = (levels.active if on.any() else levels.silent)[j, level]
+            density = dense_log_likelihood(rows.T / variance[:, None] ** 0.5, data / variance**0.5)
+            density -= 0.5 * np.log(variance).sum()
+            values.append(density + on.any() * (levels.leniency[j, level] - episodes.penalty[j]))
     return np.reshape(values, np.shape(chosen))
 
 

@@ -1,5 +1,6 @@
 """The main call."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import mne
@@ -12,14 +13,15 @@ from .._inputs.ica import ICAs
 from .._inputs.noise.rank import Rank
 from .._inputs.operator import SMCOperator
 from .._inputs.recording import Interval, find_window, read_evoked
+from .._inputs.replicates import read_mean
 from .._results.result import SMCResult
 from .._utils.logging import announce_compilation, verbose
-from .steps import Wrapper, check, fit_aloud, make_segment, prepare
+from .steps import Wrapper, check, fit_aloud, make_segment, modelled_channels, prepare
 
 
 @verbose
 def apply_smc(
-    evoked: mne.Evoked,
+    evoked: mne.Evoked | mne.BaseEpochs | Sequence[mne.Evoked],
     forward: mne.Forward | SMCOperator,
     noise_cov: mne.Covariance | None = None,
     *,
@@ -50,29 +52,34 @@ def apply_smc(
 
     Parameters
     ----------
-    evoked : mne.Evoked
-        The data. Channels are matched by name, and those that any input marks bad are left out.
+    evoked : mne.Evoked | mne.Epochs | list of mne.Evoked
+        An average; or at least five replicates, as epochs or as the averages of runs or subjects.
+        Their mean is fitted, with equal weights, and its noise is measured from how they differ.
+        That is the best measure of it, and needs neither a covariance nor a baseline. A replicate
+        with more noise than all the others together is left out, with a warning. Channels are
+        matched by name, and those that any input marks bad are left out.
     forward : mne.Forward | SMCOperator
         The forward solution: MEG, EEG or both, with free or fixed orientations, on any kind of
         source space. Or an operator from :func:`make_smc_operator`.
     noise_cov : mne.Covariance | None
-        The covariance of the noise in a single trial; it is divided by ``evoked.nave``. With
-        None, each sensor type gets the variance of its noisiest channel in ``noise_window``. If
-        that is empty or flat, the default noise model scales the types by the data.
+        The covariance of the noise in a single trial; it is divided by ``evoked.nave``. The default
+        noise model measures the noise in the data, and uses as much of the covariance as agrees
+        with them. With None and ``noise_model="fixed"``, each sensor type gets the variance of its
+        noisiest channel in ``noise_window``.
     tmin, tmax : float | None
         The window, in seconds. By default it runs from 0 s, or from the first sample if it would
         not span 0 s, to the last sample.
     noise_window : (float | None, float | None) | None
-        The interval that shows the noise, in seconds; None at either end is that end of the data.
-        By default it holds the samples before 0 s, which may be none. It may overlap the window.
+        The baseline, which is known to hold no response, in seconds; None at either end is that end
+        of the data. By default it holds the samples before 0 s, which may be none. It may overlap
+        the window.
     moment_std : float | "auto"
         The prior standard deviation of a moment's components (σ_q) in A·m, or ``"auto"`` to
         infer one for each dipole.
     noise_model : "auto" | "fixed"
-        ``"auto"`` weighs the covariance against the baseline, and allows for an imperfect head
-        model and for wide sources. ``"fixed"`` takes the covariance and the forward solution as
-        they are and the samples as independent; with a number for ``moment_std`` that is the model
-        of [1]_.
+        ``"auto"`` measures the noise, and allows for an imperfect head model and for wide sources.
+        ``"fixed"`` takes the covariance and the forward solution as they are and the samples as
+        independent; with a number for ``moment_std`` that is the model of [1]_.
     poisson_mean : float
         The mean of the Poisson prior on the number of dipoles.
     max_dipoles : int
@@ -81,7 +88,8 @@ def apply_smc(
         The number of dipoles, if it is known.
     location_prior : array | mne.Label | list of mne.Label | source estimate | None
         A non-negative weight for each source point. Labels allow their vertices only. A source
-        estimate is averaged over time, and the points that it lacks are ruled out.
+        estimate is averaged over time, and the points that it lacks are ruled out. With None, the
+        default noise model favours points near the sensors, and the fixed one none.
     loose : float
         The prior variance across the cortical normal, relative to that along it: 1 is free and
         0 is fixed. Points of a volume stay free.
@@ -143,14 +151,21 @@ def apply_smc(
         "rank": rank,
         "ica": ica,
     }
-    recording = read_evoked(evoked, noise_window)
-    window = find_window(evoked.times, evoked.info["sfreq"], tmin, tmax)
-    times = evoked.times[window].copy()
+    if isinstance(evoked, mne.BaseEpochs | list | tuple):
+        mean = read_mean(evoked, noise_window, modelled_channels(forward))
+        recording, comment = mean.recording, mean.comment
+    else:
+        mean, recording, comment = None, read_evoked(evoked, noise_window), evoked.comment or ""
+    window = find_window(recording.times, recording.info["sfreq"], tmin, tmax)
+    times = recording.times[window].copy()
     request = check(forward, noise_cov, keywords, rng, len(times))
     logger.info("Fitting dipoles to %d samples from %.4g to %.4g s", len(times), *times[[0, -1]])
     with Threads(n_jobs) as threads, announce_compilation():
-        operator = prepare(request, recording, threads)
-        data = evoked.data[index_of(operator.names, evoked.ch_names)]
-        posterior = fit_aloud(request, operator, make_segment(recording, data, window), threads)
+        operator = prepare(request, recording, threads, mean=mean)
+        rows = index_of(operator.names, recording.info.ch_names)
+        segment = make_segment(recording, recording.read(0)[rows], window)
+        if mean is not None:
+            segment = segment._replace(deviations=mean.deviations[:, rows])
+        posterior = fit_aloud(request, operator, segment, threads)
         wrapper = Wrapper(request, recording, operator, noise_window)
-        return wrapper.wrap(posterior, data[:, window], times, evoked.comment or "", request.seed)
+        return wrapper.wrap(posterior, segment.data[:, window], times, comment, request.seed)

@@ -10,7 +10,7 @@ from mne.utils import logger
 
 from .._core.common import Array, Seed, make_rng
 from .._core.estimates.posterior import Posterior
-from .._core.fit import fit
+from .._core.fit import OFFSET_NOTE, fit
 from .._core.model.segment import Segment
 from .._core.model.sources import gain_at, inverse_root
 from .._core.options import Options
@@ -20,6 +20,7 @@ from .._inputs.checks import LARGEST_MOMENT, check_moments, check_offsets, check
 from .._inputs.operator import SMCOperator, announce_doubts, unwrap
 from .._inputs.preparation import Operator, Settings, make_operator
 from .._inputs.recording import Interval, Recording
+from .._inputs.replicates import Mean
 from .._inputs.sensors import check_positions
 from .._inputs.subspace import narrow
 from .._results.record import Fit, Record, package_versions
@@ -65,6 +66,14 @@ def check(
     return Request(model, noise_cov, settings, options, seed)
 
 
+def modelled_channels(forward: mne.Forward | SMCOperator) -> list[str]:
+    """Return the channels that a forward solution or an operator can fit."""
+    model = unwrap(forward)
+    if isinstance(model, Operator):
+        return model.names
+    return [name for name in model["sol"]["row_names"] if name not in model["info"]["bads"]]
+
+
 def _refuse_settings(noise_cov: mne.Covariance | None, settings: Settings) -> None:
     optional = {**settings._asdict(), "noise_cov": noise_cov}
     optional["loose"] = None if settings.loose == 1 else settings.loose
@@ -105,17 +114,26 @@ def prepare_maps(request: Request, maps: Recording, threads: Threads) -> Operato
 
 
 def prepare(
-    request: Request, recording: Recording, threads: Threads, coefficients: Array | None = None
+    request: Request,
+    recording: Recording,
+    threads: Threads,
+    coefficients: Array | None = None,
+    mean: Mean | None = None,
 ) -> Operator:
     """Return the operator for a recording, having issued each warning about the inputs once.
 
-    `coefficients` are fitted in place of the recording's samples, if given.
+    `coefficients` are fitted in place of the recording's samples, if given. `mean` is given if the
+    recording is a mean of replicates.
     """
     options = request.options
     needs_baseline = options.noise_model == "fixed"
     operator, doubts = _find_operator(request, recording, threads, needs_baseline)
     excerpt = recording.excerpt(operator.names)
-    operator = narrow(operator, excerpt, threads)
+    if mean is None:
+        operator = narrow(operator, excerpt, threads)
+    else:  # The replicates have more samples to show which directions the data lack.
+        operator = narrow(operator, mean.replicates.excerpt(operator.names), threads)
+        doubts += mean.doubts
     if coefficients is None:
         doubts += check_units(operator, excerpt, recording.nave)
         doubts += check_offsets(operator, recording, excerpt)
@@ -150,7 +168,8 @@ def fit_aloud(
         posterior = fit(operator.sources, segment, request.options, rng, threads, progress)
     posterior = check_posterior(posterior)
     for message in posterior.warnings:
-        warn(message)
+        # Offsets that are the user's slip have their own warning.
+        (logger.info if message == OFFSET_NOTE else warn)(message)
     chance = posterior.n_dipoles_probability.max()
     logger.info("Dipoles found: %d (probability %.2f)", posterior.n_dipoles, chance)
     return posterior

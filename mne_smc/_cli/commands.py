@@ -6,6 +6,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import mne
+
 from .._calls.apply import apply_smc
 from .._calls.batch import apply_smc_epochs
 from .._inputs.layout import make_layout
@@ -20,7 +22,8 @@ def _compared(inputs: Inputs) -> dict[str, Any]:
     """Return the report's arguments for dSPM and sLORETA, which need a covariance."""
     if inputs.noise_cov is None:
         return {}
-    return {"evoked": inputs.data, "forward": inputs.forward, "noise_cov": inputs.noise_cov}
+    evoked = inputs.data if isinstance(inputs.data, mne.Evoked) else inputs.data.average()
+    return {"evoked": evoked, "forward": inputs.forward, "noise_cov": inputs.noise_cov}
 
 
 def _fit_each(

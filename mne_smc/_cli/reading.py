@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import mne
 
 from .._inputs.channels import name_some
+from .._inputs.replicates import FEWEST_REPLICATES
 from .._template.forward import make_standard_forward
 from .arguments import CONTINUOUS_FLAGS, FIT_OPTIONS
 from .montage import apply_montage
@@ -128,4 +129,7 @@ def read_inputs(args: argparse.Namespace) -> tuple[Inputs, dict[str, Any]]:
         return Inputs(chosen, forward, noise_cov), options
     if noise_cov is None:
         noise_cov = _covariance(trials, options.get("noise_window"), forward)
-    return Inputs(chosen.average(), forward, noise_cov), options
+    if len(chosen) < FEWEST_REPLICATES:
+        print("The epochs are too few to show the noise, so it is measured in their average.")
+        chosen = chosen.average()
+    return Inputs(chosen, forward, noise_cov), options

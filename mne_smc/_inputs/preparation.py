@@ -21,7 +21,7 @@ from .noise.rank import Rank
 from .noise.whitening import Whitening, make_whitening
 from .priors import location_weights, moment_covariance
 from .recording import Recording
-from .sensors import sensor_frames
+from .sensors import find_depth, sensor_frames
 
 #: A position's typical error (m, along each axis) in the subject's own head and in the template.
 POSITION_ERROR = {"meg": (0.0025, 0.0045), "electrodes": (0.0035, 0.007)}
@@ -155,12 +155,14 @@ def make_operator(
     whitening = make_whitening(sensors, cov, settings.rank, doubts)
 
     grid = make_grid(layout.positions, subgrid and layout.normals is None, threads.count)
-    space = Space(layout.positions, grid, weights, moment_cov)
+    frames = sensor_frames(forward["info"], names)
+    depth = find_depth(layout.positions, frames) if settings.location_prior is None else None
+    space = Space(layout.positions, grid, weights, moment_cov, depth)
     return Operator(
         names=names,
         types=types,
         grades=grades,
-        frames=sensor_frames(forward["info"], names),
+        frames=frames,
         removed=removed,
         maxwell_filtered=maxwell is not None,
         typical_gain=typical_gain(fields, types, removed),

@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._core.common import Array
@@ -30,6 +31,12 @@ def sensor_frames(info: mne.Info, names: list[str]) -> Array:
         else:
             frame[0] = channel["loc"][:3]
     return frames
+
+
+def find_depth(points: Array, frames: Array) -> Array | None:
+    """Return each point's distance (m) from the nearest sensor, if any has a position."""
+    positions = frames[np.isfinite(frames[:, 0]).all(axis=1), 0]
+    return KDTree(positions).query(points)[0] if len(positions) else None
 
 
 def _rigid_motion(start: Array, end: Array) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..common import Array
 from ..kernels.state import N_NEIGHBORS, SOURCE, Mirror, Population
 from ..model.sources import Sources, Space, gain_at
 from ..model.symmetry import find_partners
@@ -10,7 +9,7 @@ from ..options import Options
 from ..samplers.tempering import Run
 from .activity import find_spans
 from .locations import Blur, Particles, locate
-from .moments import Moments, fit_moments, goodness_of_fit
+from .moments import fit_moments, goodness_of_fit
 from .posterior import Assessment, Configuration
 from .window import Window, sensor_power
 
@@ -72,18 +71,13 @@ class Estimator:
         gain = gain_at(self.sources, locations.sources, locations.positions)
         shape = space.moment_cov[locations.sources]
 
-        design, data, noise_cov = window.weigh(gain)
-
-        def solve(active: Array | None = None) -> Moments:
-            infer_noise = window.is_inferred
-            return fit_moments(design, data, shape, self.variance, infer_noise, active, noise_cov)
-
-        moments = solve()
+        design, data = window.weigh(gain)
+        moments = fit_moments(design, data, shape, self.variance)
         spans = find_spans(moments, window)
         if window.is_inferred and count:  # The first fit shows when each is active.
             samples = np.arange(window.white.shape[1])
             active = (samples >= spans[:, :1]) & (samples <= spans[:, 1:])
-            moments = solve(active)
+            moments = fit_moments(design, data, shape, self.variance, active)
 
         residual = window.residual(gain, moments.mean)
         n_free = max(len(residual) - count * gain.shape[1], 1)

@@ -16,21 +16,19 @@ class Moments(NamedTuple):
     variance: Array  # (n_dipoles,), σ_q²
 
 
-def _condition(
-    design: Array, data: Array, variances: Array, noise: float
-) -> tuple[Array, Array, Array]:
+def _condition(design: Array, data: Array, variances: Array) -> tuple[Array, Array, Array]:
     """Return the mean and covariance of independent weights, and each one's share that data fix.
 
     `design` has a row per weight. The normal equations would square its condition number, which a
     sphere's silent direction makes too large for clean data.
     """
     spread, n_weights = np.sqrt(variances), len(design)
-    scaled = spread[:, None] * design / np.sqrt(noise)
+    scaled = spread[:, None] * design
     # Least squares, with the prior as one more observation of each weight.
     orthogonal, triangle = np.linalg.qr(np.vstack([scaled.T, np.eye(n_weights)]))
     inverse = solve_triangular(triangle, np.eye(n_weights))
     root = spread[:, None] * inverse
-    mean = root @ (orthogonal[:-n_weights].T @ data) / np.sqrt(noise)
+    mean = root @ (orthogonal[:-n_weights].T @ data)
     return mean, root @ root.T, 1 - (inverse**2).sum(axis=1)
 
 
@@ -39,20 +37,16 @@ def fit_moments(
     data: Array,
     shape: Array,
     variance: float | None,
-    infer_noise: bool,
     active: Array | None = None,
-    noise_cov: Array | None = None,
 ) -> Moments:
     """Condition on white data, for moments of covariance ``variance * shape[k]``.
 
-    A `variance` of None, and the noise's variance if `infer_noise`, are set to the values that
-    maximise the evidence, by MacKay's fixed-point iteration. A dipole's variance is that of the
-    samples at which it is `active`, shape (n_dipoles, n_times), or a long window would shrink it.
-    If the data were only roughly whitened, `noise_cov` is their noise's, for honest error bars.
+    A `variance` of None is set to the values that maximise the evidence, by MacKay's fixed-point
+    iteration. A dipole's variance is that of the samples at which it is `active`, shape
+    (n_dipoles, n_times), or a long window would shrink it.
     """
     n_dipoles, n_orient, n_modes = gain.shape
     n_times, energy = data.shape[1], float((data**2).sum())
-    noise = energy / data.size if infer_noise else 1.0
     if not n_dipoles:
         return Moments(np.empty((0, n_orient, n_times)), np.empty((0, 0)), np.empty(0))
     root = block_diag(*np.linalg.cholesky(shape))
@@ -61,23 +55,14 @@ def fit_moments(
     power = np.maximum(power, 1e-12 * power.max() or 1.0)
     variances = energy / n_times / power if variance is None else np.full(n_dipoles, variance)
 
-    for _ in range(3 if infer_noise or variance is None else 0):
-        mean, _, resolved = _condition(design, data, np.repeat(variances, n_orient), noise)
-        if infer_noise:
-            misfit = ((data - design.T @ mean) ** 2).sum()
-            n_free = n_times * max(n_modes - resolved.sum(), 0.5)
-            noise = max(misfit / n_free, 1e-10 * energy / data.size)
-        if variance is None:
-            squares = (mean**2).reshape(n_dipoles, n_orient, n_times).sum(axis=1)
-            size = np.average(squares, axis=1, weights=active)
-            n_resolved = resolved.reshape(n_dipoles, n_orient).sum(axis=1)
-            # A dipole that is reported is not shrunk to nothing.
-            variances = np.maximum(size / np.maximum(n_resolved, 1e-12), noise / power)
-    mean, covariance, _ = _condition(design, data, np.repeat(variances, n_orient), noise)
-    if noise_cov is not None:
-        unmodelled = max(noise - np.trace(noise_cov) / n_modes, 0.0)
-        solver = covariance @ design / noise
-        covariance += solver @ (noise_cov + (unmodelled - noise) * np.eye(n_modes)) @ solver.T
+    for _ in range(3 if variance is None else 0):
+        mean, _, resolved = _condition(design, data, np.repeat(variances, n_orient))
+        squares = (mean**2).reshape(n_dipoles, n_orient, n_times).sum(axis=1)
+        size = np.average(squares, axis=1, weights=active)
+        n_resolved = resolved.reshape(n_dipoles, n_orient).sum(axis=1)
+        # A dipole that is reported is not shrunk to nothing.
+        variances = np.maximum(size / np.maximum(n_resolved, 1e-12), 1 / power)
+    mean, covariance, _ = _condition(design, data, np.repeat(variances, n_orient))
     mean = (root @ mean).reshape(n_dipoles, n_orient, n_times)
     return Moments(mean, root @ covariance @ root.T, variances)
 

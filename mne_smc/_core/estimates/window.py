@@ -2,14 +2,13 @@
 
 import numpy as np
 from scipy.fft import dct
-from scipy.linalg import solve_triangular
 
 from ..common import Array
 from ..model.assumptions import MOMENT_LOADING
 from ..model.episodes import reduce_segment
 from ..model.errors import make_levels
 from ..model.segment import Segment
-from ..model.sources import Sources
+from ..model.sources import Sources, inverse_root
 from ..model.spectrum import count_independent
 
 
@@ -30,9 +29,9 @@ class Window:
         """Return what some dipoles leave."""
         return self.white - np.tensordot(gain, moments, ([0, 1], [0, 1]))
 
-    def weigh(self, gain: Array) -> tuple[Array, Array, Array | None]:
-        """Return the weighted gain and data, and their noise's covariance unless it is white."""
-        return gain, self.white, None
+    def weigh(self, gain: Array) -> tuple[Array, Array]:
+        """Return the gain and the data in coordinates where the noise is white."""
+        return gain, self.white
 
     def khi2(self, residual: Array) -> Array:
         """Return each sample's squared norm in units of the noise."""
@@ -72,17 +71,28 @@ class InferredWindow(Window):
         # A whitener alone would excuse a misfit of the field's main part, which is what users see.
         peak_power = (levels.power @ episodes.courses**2).max()
         loading = MOMENT_LOADING * peak_power * noise.whitener @ noise.whitener.T
-        root = np.linalg.cholesky(np.diag(self._noise) + loading)
-        weights = solve_triangular(root, np.eye(len(root)), lower=True)
+        weights = inverse_root(np.diag(self._noise) + loading)
         self._weights = weights @ self._to_modes
         self._weighted = self._weights @ self.white, (weights * self._noise) @ weights.T
 
-    def weigh(self, gain: Array) -> tuple[Array, Array, Array | None]:
-        """Return the weighted gain and data, and their noise's covariance.
+    def weigh(self, gain: Array) -> tuple[Array, Array]:
+        """Return the gain and the data in the dipoles' own subspace, where the noise is white.
 
-        The louder the response, the nearer the weights are to least squares on the sensors.
+        The louder the response, the nearer that projection is to least squares on the sensors.
         """
-        return gain @ self._weights.T, *self._weighted
+        data, noise = self._weighted
+        if not len(gain):
+            return gain, data
+        fields = gain.reshape(-1, gain.shape[2]) @ self._weights.T
+        basis = np.linalg.qr(fields.T)[0].T
+        # The noise is made to agree with what the dipoles leave.
+        n_left = max(len(data) - len(basis), 0.5)
+        left = ((data - basis.T @ (basis @ data)) ** 2).sum(axis=0).mean() / n_left
+        within = basis @ noise @ basis.T
+        expected = max(np.trace(noise) - np.trace(within), 1e-12 * np.trace(noise)) / n_left
+        unexpected = max(left - expected, 1e-12 * (data**2).mean()) * np.eye(len(basis))
+        basis = inverse_root(min(left / expected, 1.0) * within + unexpected) @ basis
+        return (fields @ basis.T).reshape(*gain.shape[:2], -1), basis @ data
 
     def khi2(self, residual: Array) -> Array:
         """Return each sample's squared norm in units of the inferred noise."""

@@ -14,10 +14,12 @@ FEWEST_SAMPLES = 8
 EVENT_POWER = 4.0
 #: A response is loud at this many times the power, which real noise seldom reaches (measured).
 LOUD_POWER = 12.0
+#: In replicates, a response is loud if noise would give its power in this share of the windows.
+FALSE_ALARMS = 0.005
 #: Simulated data with no noise are taken to have this share of their size as noise.
 FAINTEST_NOISE = 1e-4
 #: With no baseline, the response is taken to fill this share of the data's principal components.
-RESPONSE_RANK = 0.25
+RESPONSE_RANK = 0.4
 
 # The noise's covariance and spectrum.
 
@@ -27,7 +29,7 @@ CHANNEL_PRIOR_SAMPLES = 10.0
 LARGEST_SAMPLE_WEIGHT = 0.5
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
-#: The standard deviation of the noise's log power in an episode, around the estimate (measured).
+#: The standard deviation of the noise's log power in an average's episode (measured).
 NOISE_SPREAD = 0.4
 #: In an episode with no dipole, the sensors' own noise can add this share to the variance.
 SENSOR_EXCESS = 0.5
@@ -37,11 +39,13 @@ SENSOR_EXCESS = 0.5
 #: The least error of either kind, which stands for an exact head model.
 LEAST_ERROR = 0.002
 #: Smooth and rough errors are log-uniform up to these sizes, which cover wrong heads (measured).
-USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.15
+USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.12
 #: Beyond those, their prior falls with this power of the size.
 ERROR_TAIL = 8.0
 #: An error has this share of the degrees of freedom that independent modes would give it.
-ERROR_FREEDOM = 0.4
+ERROR_FREEDOM = 0.3
+#: That matters beyond this squared signal-to-noise ratio, where an error can pay for a dipole.
+STRONG_RESPONSE = 5000.0
 
 # The sources.
 
@@ -49,6 +53,8 @@ ERROR_FREEDOM = 0.4
 SOURCE_POWER, SATELLITE_POWER = 0.25, 0.1
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
 SATELLITE_MEAN, SATELLITE_WIDTH = 0.5, 0.008
+#: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
+DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
 #: An episode's own field has at least this share of its power, whatever the noise's estimate.
 LEAST_POWER = 0.3
 #: Being active in one episode more is this many times as likely.

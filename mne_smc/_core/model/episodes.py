@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.special import fdtrc
 
 from ..common import Array
-from .assumptions import FEWEST_SAMPLES, LOUD_POWER
+from .assumptions import FALSE_ALARMS, FEWEST_SAMPLES, LOUD_POWER, NOISE_SPREAD
 from .baseline import find_quiet_samples
 from .courses import find_courses, principal_courses
 from .covariance import shrink_towards
@@ -25,7 +26,7 @@ from .noise import (
 )
 from .segment import Segment
 from .sources import Modes
-from .spectrum import smooth_power
+from .spectrum import effective_count, smooth_power
 
 #: A dipole can be credible where the search sees too little, so this many more bells are kept.
 N_SPARE = 2
@@ -42,6 +43,7 @@ class Episodes(NamedTuple):
     filters: Array  # (n_episodes, n_times), the weights of the samples in `data`
     courses: Array  # (n_episodes, n_times), which rebuild the window from `data`
     sample_variance: Array  # (2,), that of one sample
+    spread: float  # the standard deviation of the log of `variance`
 
 
 class Reduction(NamedTuple):
@@ -82,10 +84,21 @@ def _of_average(
     reference = quiet / max(quiet.sum(), 1)
     variances = noise.spectrum.in_window(window, reference)
     filters, courses, penalty = _time_courses(noise, modes, samples, variances, segment.in_time)
-    variance = noise.spectrum.of_sums(filters, window, reference).T
+    variance, fields = noise.spectrum.of_sums(filters, window, reference).T, filters @ samples.T
+    if quiet.any():
+        peaks = (fields**2).mean(axis=1) * (courses**2).max(axis=1)
+        penalty[peaks > LOUD_POWER * (data[:, quiet] ** 2).mean()] = -NEVER
+    sample_variance = variances.mean(axis=1)
     return noise, Episodes(
-        filters @ samples.T, variance, penalty, filters, courses, variances.mean(axis=1)
+        fields, variance, penalty, filters, courses, sample_variance, NOISE_SPREAD
     )
+
+
+def _chance_of_power(field: Array, draws: Array) -> float:
+    """Return the chance that noise, of which there are `draws`, has a field's power (an F test)."""
+    sizes = np.linalg.svd(draws, compute_uv=False) ** 2
+    n_free = effective_count(sizes)
+    return float(fdtrc(n_free, n_free * len(draws), field @ field * len(draws) / sizes.sum()))
 
 
 def _of_replicates(
@@ -106,8 +119,11 @@ def _of_replicates(
     whitener, leverage = shrink_towards(noise.whitener, np.hstack(draws), draws[:, 0].size)
     noise = make_noise(whitener, modes)._replace(spectrum=noise.spectrum)
     variance = noise.mean_power(draws, leverage.reshape(len(draws), -1)).T
-    sample_variance = noise.mean_power(deviations).mean(axis=1)
-    return noise, Episodes(filters @ samples.T, variance, penalty, filters, courses, sample_variance)
+    sample_variance, fields = noise.mean_power(deviations).mean(axis=1), filters @ samples.T
+    chances = np.array([*map(_chance_of_power, fields, draws.transpose(2, 0, 1))])
+    penalty[chances < FALSE_ALARMS * np.exp(-penalty)] = -NEVER
+    spread = np.sqrt(2 / len(draws) / effective_count(noise.reached))
+    return noise, Episodes(fields, variance, penalty, filters, courses, sample_variance, spread)
 
 
 def reduce_segment(modes: Modes, segment: Segment) -> Reduction:
@@ -115,11 +131,8 @@ def reduce_segment(modes: Modes, segment: Segment) -> Reduction:
     quiet = find_quiet_samples(segment.data, segment.baseline)
     offset = segment.data @ quiet / max(quiet.sum(), 1)
     data, window = segment.data - offset[:, None], segment.window
-    if segment.deviations is not None:
+    if segment.deviations is None:
+        noise, episodes = _of_average(modes, data, quiet, segment)
+    else:
         noise, episodes = _of_replicates(modes, data[:, window], segment.deviations, quiet, window)
-        return Reduction(noise, episodes, quiet, offset)
-    noise, episodes = _of_average(modes, data, quiet, segment)
-    if quiet.any():
-        peaks = (episodes.data**2).mean(axis=1) * (episodes.courses**2).max(axis=1)
-        episodes.penalty[peaks > LOUD_POWER * (data[:, quiet] ** 2).mean()] = -NEVER
     return Reduction(noise, episodes, quiet, offset)

@@ -15,11 +15,11 @@ from .assumptions import (
     ERROR_FREEDOM,
     ERROR_TAIL,
     LEAST_POWER,
-    NOISE_SPREAD,
     NOISE_STEPS,
     ROUGH_ERRORS,
     SENSOR_EXCESS,
     SMOOTH_ERRORS,
+    STRONG_RESPONSE,
     USUAL_ROUGH_ERROR,
     USUAL_SMOOTH_ERROR,
 )
@@ -52,7 +52,7 @@ def _error_variances(noise: Noise, smooth: Array, rough: Array) -> Array:
     return variances.reshape(-1, len(of_sensors))
 
 
-def _leniency(noise: Noise, measured: Array, field_power: Array) -> Array:
+def _leniency(noise: Noise, data: Array, measured: Array, field_power: Array) -> Array:
     """Return what keeps a wrong head model's error from being explained away by more dipoles.
 
     A real error is one smooth pattern, not a new draw in every mode. So a part of the evidence that
@@ -62,7 +62,9 @@ def _leniency(noise: Noise, measured: Array, field_power: Array) -> Array:
     errors = field_power[:, None, None] * _error_variances(noise, *usual)
     share = measured[:, None] / (measured[:, None] + errors)
     divergence = 0.5 * (share - 1 - np.log(share)).sum(axis=2)
-    return np.tile((1 - ERROR_FREEDOM) * divergence, len(NOISE_STEPS))
+    energy = ((data @ noise.whitener.T) ** 2 / measured).sum()
+    returned = (1 - ERROR_FREEDOM) * energy / (energy + STRONG_RESPONSE)
+    return np.tile(returned * divergence, len(NOISE_STEPS))
 
 
 def make_levels(noise: Noise, episodes: Episodes) -> Levels:
@@ -74,7 +76,7 @@ def make_levels(noise: Noise, episodes: Episodes) -> Levels:
     envelopes = power[:, None] * episodes.courses**2
     field_power = power * (envelopes @ envelopes.sum(axis=0)) / (envelopes**2).sum(axis=1)
 
-    steps = np.exp(NOISE_SPREAD * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
+    steps = np.exp(episodes.spread * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
     variance = (measured[:, None] * steps)[:, :, None]
     errors = _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
     own = power[:, None, None, None] * errors
@@ -84,7 +86,7 @@ def make_levels(noise: Noise, episodes: Episodes) -> Levels:
         _level_prior(),
         active=(variance + (of_others + own)).reshape(shape),
         silent=(variance + of_others + np.minimum(own, SENSOR_EXCESS * variance)).reshape(shape),
-        leniency=_leniency(noise, measured, field_power),
+        leniency=_leniency(noise, episodes.data, measured, field_power),
         power=power,
         on_sensors=on_sensors,
     )

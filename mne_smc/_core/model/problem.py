@@ -10,7 +10,15 @@ from ..kernels.simd import LANES, pad
 from ..kernels.state import Mirror, Prior
 from ..options import Options
 from ..threads import Threads
-from .assumptions import OFF_GRID, SATELLITE_MEAN, SATELLITE_POWER, SATELLITE_WIDTH, SOURCE_POWER
+from .assumptions import (
+    DEPTH_EXPONENT,
+    LEAST_DEPTH,
+    OFF_GRID,
+    SATELLITE_MEAN,
+    SATELLITE_POWER,
+    SATELLITE_WIDTH,
+    SOURCE_POWER,
+)
 from .episodes import Episodes
 from .errors import Levels, log_density
 from .grid import Patches, make_patches
@@ -148,6 +156,19 @@ def pose_known(sources: Sources, white: Array, options: Options, threads: Thread
     )
 
 
+def _favour_cortex(sources: Sources) -> Sources:
+    """Weigh the location prior by depth.
+
+    A deep dipole is vague, so it suits more data than a shallow one and would draw in every wide
+    source. But what the sensors see is mostly the cortex beneath them.
+    """
+    space = sources.space
+    if space.depth is None:
+        return sources
+    weights = space.weights * (space.depth / LEAST_DEPTH).clip(1) ** -DEPTH_EXPONENT
+    return sources._replace(space=space._replace(weights=weights))
+
+
 def pose_unknown(
     sources: Sources,
     noise: Noise,
@@ -157,8 +178,12 @@ def pose_unknown(
     threads: Threads,
 ) -> Problem:
     """Pose the default problem; `options.moment_std` is in the units of the episodes."""
+    sources = _favour_cortex(sources)
     variance = None if options.moment_std == "auto" else float(options.moment_std) ** 2
-    space, satellites = sources.space, Satellites(SATELLITE_MEAN, SATELLITE_WIDTH * bool(SATELLITE_MEAN))
+    space, satellites = (
+        sources.space,
+        Satellites(SATELLITE_MEAN, SATELLITE_WIDTH * bool(SATELLITE_MEAN)),
+    )
     prior = _make_prior(
         sources,
         options,

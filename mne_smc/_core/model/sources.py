@@ -28,6 +28,8 @@ class Space(NamedTuple):
     grid: Grid
     weights: Array  # (n_sources,), the location prior
     moment_cov: Array  # (n_sources, n_orient, n_orient), Γ_q for σ_q = 1
+    # (n_sources,), the distance (m) to the nearest sensor; None if the prior is not to depend on it
+    depth: Array | None = None
 
 
 class Instrument(NamedTuple):
@@ -51,7 +53,9 @@ class Modes(NamedTuple):
     channels: Array  # (n_modes, n_channels), each channel's own noise, of its type's typical size
     types: Array  # (n_channels,), a number for each type of channel
     has_covariance: bool  # whether the whitener was made from a full covariance
-    probes: Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points from all over
+    probes: (
+        Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points from all over
+    )
 
 
 class Sources(NamedTuple):

@@ -50,13 +50,12 @@ def test_paper_likelihood(n_orient, n_times):
         assert value == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize("worth", [1.0, 0.6])
-def test_default_likelihood_with_offsets_episodes_and_satellites(case, worth, monkeypatch):
+def test_default_likelihood_with_offsets_episodes_and_satellites(case, monkeypatch):
     monkeypatch.setattr(problems, "NEGLECTED", 0.0)
     unit = np.sqrt(np.diag(case.cov.data))[::4, None] / 5
     sources = prepare(case.forward["sol"]["data"][::4] / unit, case.forward["source_rr"])
     segment = Segment(case.evoked.data[::4] / unit, window=slice(25, None), baseline=slice(25))
-    problem, parts = pose_default(sources, segment, Options(poisson_mean=2), worth)
+    problem, parts = pose_default(sources, segment, Options(poisson_mean=2))
     # The ties between dipoles are no part of the likelihood, and are tested with the sampler.
     untied = problem.prior._replace(near_mass=1e300, ruled_out=0 * problem.prior.ruled_out)
     stray = problem._replace(prior=untied)

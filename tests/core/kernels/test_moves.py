@@ -9,6 +9,7 @@ from scipy.special import softmax
 from mne_smc._core.kernels.moves import Schedule
 from mne_smc._core.kernels.state import SATELLITE, Population
 from mne_smc._core.model import prior as priors
+from mne_smc._core.model.assumptions import OFF_GRID
 from mne_smc._core.model.problem import pose_known
 from mne_smc._core.options import Options
 from mne_smc._core.samplers.dipoles import DipoleModel, count_sources
@@ -110,8 +111,8 @@ def test_move_keeps_the_prior_of_the_full_model(move, jitter, monkeypatch):
         terms=np.tile(known.terms, (3, 6, 1)),
         table=np.empty((0, 0, 0)),
     )
-    marks = priors.OFF_GRID, priors.STRENGTH_RATE
-    satellites = sources.head.satellites
+    marks = OFF_GRID, priors.STRENGTH_RATE
+    satellites = priors.Satellites(0.25, 0.008)
     prior = priors.make_prior(
         problem.prior.log_count, weights, *marks, 3, np.log(levels), satellites, 0.3
     )

@@ -27,7 +27,8 @@ from threadpoolctl import threadpool_info
 
 from mne_smc import fit_arrays, fit_full_smc
 from mne_smc._core.estimates.estimator import make_particles
-from mne_smc._core.model import episodes, errors, prior
+from mne_smc._core.model import courses, errors, prior
+from mne_smc._core.model.assumptions import SATELLITE_MEAN, SATELLITE_WIDTH
 from mne_smc._core.model.prior import STRENGTH_RATE
 from mne_smc._core.model.problem import LEAST_SNR
 from mne_smc._core.model.segment import Segment
@@ -106,23 +107,23 @@ def test_posterior_with_mirror_pairs():
 def test_posterior_of_the_default_model(monkeypatch):
     """Enumerate the sources, a satellite, their episodes and the noise levels."""
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
-    monkeypatch.setattr(episodes, "MOST_EPISODES", 2)
-    monkeypatch.setattr(errors, "EXCESS", np.array([-1.0, 0.0]))
+    monkeypatch.setattr(courses, "MOST_COURSES", 2)
+    monkeypatch.setattr(errors, "NOISE_STEPS", np.array([-1.0, 0.0]))
+    monkeypatch.setattr(errors, "SMOOTH_ERRORS", np.array([0.05, 0.17]))
+    monkeypatch.setattr(errors, "ROUGH_ERRORS", np.array([0.1]))
     gain, data = make_toy(n_times=6)
     data = np.hstack([np.random.default_rng(1).normal(size=(8, 12)), 0.7 * data])
     sources = prepare(gain[:, :15], POSITIONS[:5])
-    head = sources.head._replace(smooth_error=np.array([0.05, 0.3]), rough_error=np.array([0.1]))
-    sources = sources._replace(head=head)
     segment = Segment(data, window=slice(12, None), baseline=slice(12))
     options = Options(poisson_mean=1.0, max_dipoles=2, subgrid=False)
-    problem, parts = pose_default(sources, segment, options, worth=1.0)
+    problem, parts = pose_default(sources, segment, options)
     assert len(parts[1].data) == 2
     every_level = np.tile(np.arange(4), (2, 1))
     patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_EPISODE]) / (1 + prior.ONE_MORE_EPISODE)
 
     sets, log_joint = [], []
     for chosen, log_prior in zip(*enumerate_sets(np.ones(5), 1.0, 2), strict=True):
-        others, mean = [p for p in range(5) if p not in chosen], head.satellites.mean * len(chosen)
+        others, mean = [p for p in range(5) if p not in chosen], SATELLITE_MEAN * len(chosen)
         for extra in [(), *((point,) for point in others if chosen)]:
             points = np.array([*chosen, *extra], int)
             roles, gains = np.arange(len(points)) >= len(chosen), sources.gain[points, :, :8]
@@ -131,10 +132,10 @@ def test_posterior_of_the_default_model(monkeypatch):
                 chance = patterns[active].prod() / (1 + mean)
                 # A source in one episode of the two can only have the satellites of that episode.
                 n_brief = np.count_nonzero(active[: len(chosen)] != 3)
-                chance *= np.exp(n_brief * head.satellites.mean * (1 - patterns[1]))
+                chance *= np.exp(n_brief * SATELLITE_MEAN * (1 - patterns[1]))
                 if extra:
                     squared = ((POSITIONS[points[:-1]] - POSITIONS[extra[0]]) ** 2).sum(axis=1)
-                    bells = np.exp(-0.5 * squared / head.satellites.width**2)
+                    bells = np.exp(-0.5 * squared / SATELLITE_WIDTH**2)
                     bells *= (active[-1] & ~active[:-1]) == 0
                     chance *= mean / len(others) * (bells.mean() / problem.prior.near_mass + 1e-12)
                 dipoles = points, gains, active, 1 * roles
