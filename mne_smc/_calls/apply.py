@@ -155,7 +155,8 @@ def apply_smc(
         mean = read_mean(evoked, noise_window, modelled_channels(forward))
         recording, comment = mean.recording, mean.comment
     else:
-        mean, recording, comment = None, read_evoked(evoked, noise_window), evoked.comment or ""
+        mean, recording = None, read_evoked(evoked, noise_window)
+        comment = getattr(evoked, "comment", None) or ""
     window = find_window(recording.times, recording.info["sfreq"], tmin, tmax)
     times = recording.times[window].copy()
     request = check(forward, noise_cov, keywords, rng, len(times))

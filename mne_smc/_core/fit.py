@@ -8,15 +8,13 @@ from .estimates.doubts import drift_doubts, fit_doubts, sampler_doubts
 from .estimates.estimator import Estimator, make_particles
 from .estimates.posterior import Posterior
 from .estimates.window import InferredWindow, Window
-from .kernels.state import Population
-from .model.assumptions import ROUGH_ERRORS
 from .model.errors import widespread_evidence
 from .model.problem import pose_known, pose_unknown
 from .model.segment import Segment
 from .model.sources import Sources, gain_at
 from .options import Options
 from .samplers.dipoles import DipoleModel, sample
-from .samplers.tempering import Progress, Run
+from .samplers.tempering import Progress
 from .threads import Threads
 
 #: The note on a result whose amplitudes are measured from the baseline's mean.
@@ -71,13 +69,12 @@ def fit(
         assessments=assessments,
     )
     if isinstance(window, InferredWindow):
-        return _add_noise_report(posterior, run, sources, window, segment.window, options)
+        return _add_noise_report(posterior, sources, window, segment.window, options)
     return posterior
 
 
 def _add_noise_report(
     posterior: Posterior,
-    run: Run[Population],
     sources: Sources,
     window: InferredWindow,
     samples: slice,
@@ -90,20 +87,18 @@ def _add_noise_report(
     if options.moment_std == "auto":  # A poor choice of it would count against the dipoles.
         # It is taken per loud episode, as the rival gains a little from every one.
         rival = widespread_evidence(*window.model) - posterior.log_evidence
-        rival /= max(int(np.count_nonzero(episodes.penalty <= 0)), 1)
+        rival /= np.count_nonzero(episodes.penalty < 0) or len(episodes.penalty)
     measured, left = (sources.modes.rotation @ part for part in (window.white, residual))
-    count = posterior.n_dipoles
-    doubts = fit_doubts(measured, left, sources.modes.loudness, window.noise_power, count, rival)
+    count, loudness, doubts = posterior.n_dipoles, sources.modes.loudness, []
+    if options.n_dipoles != 0:
+        doubts += fit_doubts(measured, left, loudness, window.noise_power, count, rival)
     doubts += drift_doubts(window.centred, window.quiet, samples)
     doubts += [OFFSET_NOTE] * window.has_offset
-    # The rough error of the first episode counts as none while its least size is credible.
-    sizes = ROUGH_ERRORS
-    chances = np.bincount(run.state.level[:, 0] % len(sizes), run.weights, len(sizes))
     return replace(
         posterior,
         n_effective_samples=window.count_independent_samples(),
         n_components=len(episodes.data),
         background=window.excess_background(residual),
-        gain_error=float(chances @ sizes) if chances[0] < 0.01 else 0.0,
+        gain_error=window.rough_error(residual),
         warnings=(*posterior.warnings, *doubts),
     )

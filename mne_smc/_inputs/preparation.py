@@ -66,8 +66,7 @@ def make_instrument(whitening: Whitening, layout: Layout) -> Instrument:
         whitening.sensor_noise,
         whitening.scale,
         whitening.groups,
-        whitening.whitener * whitening.scale,
-        whitening.nfree,
+        whitening.whitener * np.linalg.norm(whitening.colorer, axis=1),
         error,
     )
 

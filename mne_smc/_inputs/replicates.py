@@ -73,9 +73,9 @@ def _read_averages(evokeds: Sequence[mne.Evoked], noise_window: Interval | None)
 def _distances(replicates: Recording, kept: Array, rows: Array) -> Array:
     """Return each replicate's squared distance from their mean, over the usual one."""
     types = np.array(replicates.info.get_channel_types())[rows]
-    mean = sum(replicates.read(index)[rows] for index in kept) / len(kept)
+    mean = sum(replicates.read(index)[rows] for index in kept.tolist()) / len(kept)
     powers = []
-    for index in kept:
+    for index in kept.tolist():
         deviation = replicates.read(index)[rows] - mean
         parts = {kind: deviation[types == kind] for kind in np.unique(types)}
         # Subjects may differ in their reference, which the fit ignores.
@@ -90,8 +90,8 @@ def _distances(replicates: Recording, kept: Array, rows: Array) -> Array:
 
 def _find_usable(replicates: Recording, names: list[str]) -> Array:
     """Return the replicates that are finite, and do not by themselves double the mean's noise."""
-    rows, indices = index_of(names, replicates.info.ch_names), np.arange(replicates.n_trials)
-    kept = indices[[np.isfinite(replicates.read(index)[rows]).all() for index in indices]]
+    rows, indices = index_of(names, replicates.info.ch_names), range(replicates.n_trials)
+    kept = np.flatnonzero([np.isfinite(replicates.read(index)[rows]).all() for index in indices])
     if np.iscomplexobj(replicates.read(0)) or len(kept) < FEWEST_REPLICATES - 1:
         for index in indices:
             check_values(replicates.read(index)[rows], names)

@@ -94,6 +94,6 @@ def drift_doubts(data: Array, quiet: Array, window: slice) -> list[str]:
     if not stands_out or ((samples - line) ** 2).sum() > (1 - GOOD_FIT) * (samples**2).sum():
         return []
     return [
-        "The data drift: the window goes on with the slope that the baseline already has. The drift "
-        "is not removed, so it can pass for a dipole. High-pass or detrend the data."
+        "The data drift: the window goes on with the slope that the baseline already has. The "
+        "drift is not removed, so it can pass for a dipole. High-pass or detrend the data."
     ]

@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.fft import dct
+from scipy.special import softmax
 
 from ..common import Array
-from ..model.assumptions import MOMENT_LOADING
+from ..model.assumptions import ROUGH_ERRORS
 from ..model.episodes import reduce_segment
-from ..model.errors import make_levels
+from ..model.errors import log_density, make_levels
 from ..model.segment import Segment
 from ..model.sources import Sources, inverse_root
 from ..model.spectrum import count_independent
@@ -67,23 +68,32 @@ class InferredWindow(Window):
         self.has_offset = bool((offset**2).mean() > self.noise_power)
         if self.has_offset:
             self.white = np.linalg.solve(rotation, self.centred[:, segment.window])
+        self._data = self._to_modes @ self.white
+        self._rough = noise.whitener @ noise.whitener.T
+        self._to_sensors = np.linalg.inv(noise.whitener)
 
-        # A whitener alone would excuse a misfit of the field's main part, which is what users see.
-        peak_power = (levels.power @ episodes.courses**2).max()
-        loading = MOMENT_LOADING * peak_power * noise.whitener @ noise.whitener.T
-        weights = inverse_root(np.diag(self._noise) + loading)
-        self._weights = weights @ self._to_modes
-        self._weighted = self._weights @ self.white, (weights * self._noise) @ weights.T
+    def _weights(self, fields: Array) -> Array:
+        """Return the whitener of the noise and of what dipoles leave at the response's peak.
+
+        The noise's alone would excuse a misfit of the field's main part, which is what users see.
+        So the worse the dipoles fit, the nearer this comes to least squares on the sensors.
+        """
+        weights = self._noise**-0.5
+        peak = self._data[:, ((self._to_sensors @ self._data) ** 2).sum(axis=0).argmax()]
+        moments = np.linalg.lstsq((fields * weights).T, peak * weights, rcond=1e-4)[0]
+        misfit = np.mean((self._to_sensors @ (peak - moments @ fields)) ** 2)
+        if misfit <= 2 * self.noise_power:
+            return np.diag(weights)
+        return inverse_root(np.diag(self._noise) + (misfit - 2 * self.noise_power) * self._rough)
 
     def weigh(self, gain: Array) -> tuple[Array, Array]:
-        """Return the gain and the data in the dipoles' own subspace, where the noise is white.
-
-        The louder the response, the nearer that projection is to least squares on the sensors.
-        """
-        data, noise = self._weighted
+        """Return the gain and the data in the dipoles' own subspace, where the noise is white."""
         if not len(gain):
-            return gain, data
-        fields = gain.reshape(-1, gain.shape[2]) @ self._weights.T
+            return gain, self._data
+        fields = gain.reshape(-1, gain.shape[2]) @ self._to_modes.T
+        weights = self._weights(fields)
+        fields, data = fields @ weights.T, weights @ self._data
+        noise = (weights * self._noise) @ weights.T
         basis = np.linalg.qr(fields.T)[0].T
         # The noise is made to agree with what the dipoles leave.
         n_left = max(len(data) - len(basis), 0.5)
@@ -111,6 +121,14 @@ class InferredWindow(Window):
         """Return what the window is worth, by the spectrum of the faint modes."""
         faint = self._to_modes[len(self.white) // 2 :] @ self.white
         return count_independent(dct(faint, norm="ortho"))
+
+    def rough_error(self, residual: Array) -> float:
+        """Return the rough error that the first episode's residual shows, or 0 if it needs none."""
+        _, episodes, levels = self.model
+        left = self._to_modes @ residual @ episodes.filters[0]
+        density = log_density(left[None], levels.active[:1]).reshape(levels.log_prior.shape)
+        chances = softmax(density + levels.log_prior).sum(axis=(0, 1))
+        return float(chances @ ROUGH_ERRORS) if chances[0] < 0.01 else 0.0
 
     def excess_background(self, residual: Array) -> float:
         """Return the power of brain-like noise beyond the covariance's, over that of the rest."""

@@ -52,11 +52,9 @@ STRONG_RESPONSE = 5000.0
 #: The prior power of a source's moment and of a satellite's, as shares of their episode's.
 SOURCE_POWER, SATELLITE_POWER = 0.25, 0.1
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
-SATELLITE_MEAN, SATELLITE_WIDTH = 0.5, 0.008
+SATELLITE_MEAN, SATELLITE_WIDTH = 0.8, 0.009
 #: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
 DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
-#: An episode's own field has at least this share of its power, whatever the noise's estimate.
-LEAST_POWER = 0.3
 #: Being active in one episode more is this many times as likely.
 ONE_MORE_EPISODE = 0.5
 #: The chance that a dipole lies between the grid's points, where it can.
@@ -64,12 +62,10 @@ OFF_GRID = 0.5
 
 # After sampling.
 
-#: The moments weigh the sensors by the noise, plus this share of the response's peak power.
-MOMENT_LOADING = 0.2
 #: The dipoles should explain this share of a loud response.
 GOOD_FIT = 0.6
 #: The log Bayes factor at which activity all over the brain is believed before dipoles.
-WIDESPREAD_EVIDENCE = 10.0
+WIDESPREAD_EVIDENCE = 5.0
 
 #: The values that are sampled: the noise's log power in standard deviations, and the two errors.
 NOISE_STEPS = np.array([-1.0, 0.0, 1.0, 2.0])

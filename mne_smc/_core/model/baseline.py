@@ -5,6 +5,7 @@ from scipy.fft import dct
 
 from ..common import Array
 from .assumptions import EVENT_POWER, FEWEST_SAMPLES, LOUD_POWER, RESPONSE_RANK
+from .courses import resample_mask
 from .sources import sorted_modes
 from .spectrum import count_independent
 
@@ -51,9 +52,23 @@ def without_loud_patterns(data: Array, quiet: Array) -> Array:
     return data
 
 
-def without_leading_patterns(data: Array) -> Array:
-    """Return data with no baseline that can stand for noise, as a response is of low rank."""
+def without_leading_patterns(data: Array, rotation: Array) -> Array:
+    """Return data with no baseline that can stand for noise, as a response is of low rank.
+
+    `rotation` took them from the channels, whitened by the given covariance, to the modes.
+    """
     faint = dct(data[len(data) // 2 :], norm="ortho")
     rank = min(np.ceil(RESPONSE_RANK * count_independent(faint)), RESPONSE_RANK * len(data))
-    patterns, sizes, courses = np.linalg.svd(data, full_matrices=False)
-    return patterns * sizes.clip(max=sizes[int(rank)]) @ courses
+    patterns, sizes, courses = np.linalg.svd(np.linalg.solve(rotation, data), full_matrices=False)
+    return rotation @ (patterns * sizes.clip(max=sizes[int(rank)]) @ courses)
+
+
+def is_new(series: Array, quiet: Array) -> Array:
+    """Tell which time courses rise far above their own baseline, as an ongoing rhythm does not.
+
+    They may have fewer samples than `quiet`, over the same time.
+    """
+    quiet = resample_mask(quiet, series.shape[1])
+    if not quiet.any():
+        return np.ones(len(series), bool)
+    return (series**2).max(axis=1) > LOUD_POWER * (series[:, quiet] ** 2).mean(axis=1)

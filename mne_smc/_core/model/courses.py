@@ -37,13 +37,18 @@ class Courses(NamedTuple):
     penalty: Array  # (n_courses,), the log of the number of courses that each was chosen among
 
 
+def resample_mask(mask: Array, n_times: int) -> Array:
+    """Return a mask of samples at the rate that keeping `n_times` cosines leaves."""
+    return mask[((np.arange(n_times) + 0.5) * len(mask) / n_times).astype(int)]
+
+
 def make_bells(allowed: Array, weights: Array) -> Array:
     """Return bells on the `allowed` samples, as unit rows of cosines that have these `weights`.
 
     With fewer weights than samples, the bells are those of the data resampled to that many.
     """
     n_times = len(weights)
-    allowed = allowed[((np.arange(n_times) + 0.5) * len(allowed) / n_times).astype(int)]
+    allowed = resample_mask(allowed, n_times)
     times, bells = np.arange(n_times, dtype=np.float32), []
     width = max(0.6, n_times / MOST_TIMES)
     while width <= n_times:
@@ -99,10 +104,11 @@ def principal_courses(white: Array, brain: Array, fewest: int = 0) -> Array:
     return components[: np.clip(np.count_nonzero(sizes > edge), fewest, MOST_COURSES)]
 
 
-def find_courses(search: Search, n_spare: int = 0, exhaustive: bool = False) -> Courses:
-    """Return the courses that stand out, and `n_spare` more of the likeliest bells.
+def find_courses(search: Search, exhaustive: bool = False) -> Courses:
+    """Return the courses that stand out.
 
-    If `exhaustive`, data that no few bells make up get their own principal components.
+    If `exhaustive`, data that no few bells make up get their own principal components, and those
+    in which nothing stands out get their likeliest bell.
     """
     white, log_count = search.white, search.log_count
     courses = span = _pursue(search, np.empty((0, white.shape[1])), log_count, MOST_BELLS)
@@ -114,7 +120,7 @@ def find_courses(search: Search, n_spare: int = 0, exhaustive: bool = False) -> 
         mixing = principal_courses(white @ span.T, search.brain)
         # A course of several bells was chosen among more, though its bells are not independent.
         courses, penalty = mixing @ span, log_count / np.sqrt((mixing**4).sum(axis=1))
-    for least, most in ((log_count, MOST_COURSES), (-np.inf, n_spare)):
-        room = min(most, MOST_COURSES - len(courses))
-        courses = np.vstack([courses, _pursue(search, courses, least, room)])
+    courses = np.vstack([courses, _pursue(search, courses, log_count, MOST_COURSES - len(courses))])
+    if exhaustive and not len(courses):
+        courses = _pursue(search, courses, -np.inf, 1)
     return Courses(courses, np.r_[penalty, np.full(len(courses) - len(penalty), log_count)])

@@ -15,6 +15,8 @@ from .spectrum import effective_count
 
 #: The iterations of the model's fit; its likelihood hardly rises after these.
 N_ITERATIONS = 8
+#: The least share of the power that a part starts with; the iteration cannot grow one from zero.
+LEAST_START = 0.01
 
 
 class _Parts(NamedTuple):
@@ -32,17 +34,16 @@ def _shapes(modes: Modes) -> Array:
 
 
 def _first_guess(modes: Modes, shapes: Array, power: Array) -> _Parts:
-    """Fit the shapes to the power in each mode, and give every part a share of that."""
-    sizes = (shapes > 0) @ power / shapes.sum(axis=1)
-    for _ in range(20):
-        inverse = 1 / (sizes @ shapes)
-        sizes *= (shapes @ (power * inverse**2)) / (shapes @ inverse)
-    fitted = sizes @ shapes
-    given = modes.has_covariance / np.mean((modes.rotation**2).sum(axis=1) / fitted)
-    # The iteration multiplies, so a part that starts at zero would stay there.
-    sizes = np.maximum(sizes, 0.1 / np.mean(shapes / fitted, axis=1))
-    sizes[::3] /= 10  # The channels' own noise takes the place of that which all share.
-    return _Parts(given / 2, sizes / 2, np.full(len(modes.types), fitted.min() / 2))
+    """Fit the parts' diagonals to the power in each mode."""
+    diagonals = np.vstack([(modes.rotation**2).sum(axis=1), shapes])
+    sizes = np.array([np.median(power[row > 0] / row[row > 0]) for row in diagonals])
+    sizes[1:] *= LEAST_START
+    for _ in range(30):
+        inverse = 1 / (sizes @ diagonals)
+        sizes *= (diagonals @ (power * inverse**2)) / (diagonals @ inverse)
+    fitted = sizes @ diagonals
+    sizes = np.maximum(sizes, LEAST_START / np.mean(diagonals / fitted, axis=1))
+    return _Parts(sizes[0], sizes[1:], np.full(len(modes.types), fitted.min() / 5))
 
 
 def _update_channels(

@@ -1,7 +1,7 @@
 """Reduce a window to its episodes: the few time courses along which something may have happened.
 
-A brief source gets an episode of its own, however long the window is, and a strong one gets a single
-episode, however many samples it lasts.
+A brief source gets an episode of its own, however long the window is, and a strong one gets a
+single episode, however many samples it lasts.
 """
 
 from typing import NamedTuple
@@ -28,8 +28,6 @@ from .segment import Segment
 from .sources import Modes
 from .spectrum import effective_count, smooth_power
 
-#: A dipole can be credible where the search sees too little, so this many more bells are kept.
-N_SPARE = 2
 #: The log odds against a loud episode's being noise, which leave it no chance.
 NEVER = 20.0
 
@@ -63,10 +61,12 @@ def _time_courses(
     allowed = np.full(n_times, in_time)
     search, weights = prepare_search(noise, modes, dct(samples, norm="ortho"), variances, allowed)
     if in_time:
-        cosines, penalty = find_courses(search, N_SPARE, exhaustive=True)
+        cosines, penalty = find_courses(search, exhaustive=True)
     else:
         cosines = principal_courses(search.white, search.brain, fewest=1)
-        penalty = np.zeros(len(cosines))
+        # The Occam factor of a course that is free in every column.
+        ratios = ((search.white @ cosines.T) ** 2).sum(axis=0) / n_times
+        penalty = (n_times - 1) / 2 * (1 + np.log(ratios.clip(1)))
     filters, courses = (
         idct(cosines * factors, n=n_times, norm="ortho") for factors in (weights, 1 / weights)
     )

@@ -14,7 +14,6 @@ from ..common import Array
 from .assumptions import (
     ERROR_FREEDOM,
     ERROR_TAIL,
-    LEAST_POWER,
     NOISE_STEPS,
     ROUGH_ERRORS,
     SENSOR_EXCESS,
@@ -25,6 +24,7 @@ from .assumptions import (
 )
 from .episodes import Episodes
 from .noise import Noise
+from .spectrum import effective_count
 
 
 class Levels(NamedTuple):
@@ -72,7 +72,9 @@ def make_levels(noise: Noise, episodes: Episodes) -> Levels:
     on_sensors = (np.linalg.inv(noise.whitener) ** 2).mean(axis=0)
     measured = episodes.variance @ noise.shares
     expected, total = measured @ on_sensors, (episodes.data**2).mean(axis=1)
-    power = np.maximum(total - expected, LEAST_POWER * total) + 1e-12 * expected
+    # The excess over the noise is known no better than the noise's own power is steady.
+    doubt = effective_count(on_sensors) ** -0.5
+    power = np.maximum(total - expected, doubt * total) + 1e-12 * expected
     envelopes = power[:, None] * episodes.courses**2
     field_power = power * (envelopes @ envelopes.sum(axis=0)) / (envelopes**2).sum(axis=1)
 

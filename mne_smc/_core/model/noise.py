@@ -12,7 +12,7 @@ from scipy.fft import dct, idct
 
 from ..common import Array
 from .assumptions import FAINTEST_NOISE, STOP_BAND
-from .baseline import is_loud, without_leading_patterns, without_loud_patterns
+from .baseline import is_loud, is_new, without_leading_patterns, without_loud_patterns
 from .courses import Search, find_courses, make_bells
 from .covariance import fit_smooth_model, shrink_towards
 from .sources import Modes, inverse_root, sorted_modes
@@ -150,7 +150,7 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
         if has_loud_response:
             samples = without_loud_patterns(samples, quiet)
         elif not has_baseline:
-            samples = without_leading_patterns(samples)
+            samples = without_leading_patterns(samples, modes.rotation)
         blend = has_baseline and earlier is not None
         return _fit_noise(modes, samples[None], present, earlier, blend)
 
@@ -159,8 +159,11 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
     search, weights = prepare_search(noise, modes, cosines, variances, ~quiet)
     # The channels' offsets are unknown, so the constant is no evidence.
     bells = search.bells[:, 1:] / np.linalg.norm(search.bells[:, 1:], axis=1)[:, None].clip(1e-9)
-    courses = find_courses(search._replace(white=search.white[:, 1:], bells=bells)).cosines
-    courses, band = courses[: len(weights) // 2], slice(1, len(weights))
+    white = search.white[:, 1:]
+    courses = find_courses(search._replace(white=white, bells=bells)).cosines
+    along_fields = np.pad(courses @ white.T @ white, ((0, 0), (1, 0)))
+    series = idct(along_fields, norm="ortho")
+    courses, band = courses[is_new(series, quiet)][: len(weights) // 2], slice(1, len(weights))
     cosines[:, band] -= (cosines[:, band] * weights[1:]) @ courses.T @ courses / weights[1:]
     present = np.ones(n_times)
     present[band] -= (courses**2).sum(axis=0)

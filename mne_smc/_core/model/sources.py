@@ -38,8 +38,7 @@ class Instrument(NamedTuple):
     sensor_noise: Array  # (n_modes, n_modes), whitened independent noise of size `scale`
     scale: Array  # (n_channels,), the typical noise of each channel's type
     groups: Array  # (n_modes,), the kind of sensor behind each whitened channel
-    channels: Array  # (n_modes, n_channels), a value of `scale` on each channel, whitened
-    n_free: float = 0.0  # the number of samples behind the covariance; 0 if it is no estimate
+    channels: Array  # (n_modes, n_channels), each channel's own noise, whitened
     position_error: float = 0.0  # the head model's typical one (m), along each axis
 
 
@@ -50,9 +49,8 @@ class Modes(NamedTuple):
     loudness: Array  # (n_modes,), the eigenvalues of K, the field's covariance if all points are on
     power: Array  # (n_sources,), each point's summed power in the modes for σ_q = 1
     groups: Array  # (n_modes,), the kind of sensor behind each mode
-    channels: Array  # (n_modes, n_channels), each channel's own noise, of its type's typical size
+    channels: Array  # (n_modes, n_channels), each channel's own noise, as large as the given one
     types: Array  # (n_channels,), a number for each type of channel
-    has_covariance: bool  # whether the whitener was made from a full covariance
     probes: (
         Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points from all over
     )
@@ -139,7 +137,6 @@ def _background_modes(
         groups=instrument.groups[np.abs(axes).argmax(axis=0)],
         channels=rotation @ instrument.channels,
         types=np.unique(instrument.scale, return_inverse=True)[1],
-        has_covariance=instrument.n_free > 0,
         probes=(probes.reshape(-1, n_modes) @ rotation.T.astype(np.float32)).reshape(probes.shape),
     )
 
