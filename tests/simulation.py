@@ -1,5 +1,6 @@
 """Recordings with a known answer."""
 
+import os
 from dataclasses import dataclass
 
 import mne
@@ -8,6 +9,8 @@ import numpy as np
 from mne_smc import apply_smc
 from mne_smc.metrics import localization_error
 
+#: The sampler's seed. The model's tests have to pass with others too.
+SEED = int(os.environ.get("MNE_SMC_TEST_SEED", "0"))
 TARGETS = ((-0.05, 0.0, 0.07), (0.045, 0.02, 0.08))
 NOISE = {"grad": 2e-12, "mag": 8e-14, "eeg": 2e-6}
 PAPER = {"moment_std": 20e-9, "noise_model": "fixed"}
@@ -31,7 +34,7 @@ class Case:
 
     def fit(self, **options):
         """Fit with few particles."""
-        return apply_smc(*self.inputs, **{"rng": 0, "n_particles": 200, **options})
+        return apply_smc(*self.inputs, **{"rng": SEED, "n_particles": 200, **options})
 
     def check(self, result=None, within=2e-3, **options):
         """Assert that a fit finds the true dipoles and no other."""

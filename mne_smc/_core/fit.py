@@ -69,7 +69,7 @@ def fit(
         assessments=assessments,
     )
     if isinstance(window, InferredWindow):
-        return _add_noise_report(posterior, sources, window, segment.window, options)
+        return _add_noise_report(posterior, sources, window, segment, options)
     return posterior
 
 
@@ -77,7 +77,7 @@ def _add_noise_report(
     posterior: Posterior,
     sources: Sources,
     window: InferredWindow,
-    samples: slice,
+    segment: Segment,
     options: Options,
 ) -> Posterior:
     """Add what the default model learnt of the noise, and its doubts about what is left."""
@@ -90,9 +90,11 @@ def _add_noise_report(
         rival /= np.count_nonzero(episodes.penalty < 0) or len(episodes.penalty)
     measured, left = (sources.modes.rotation @ part for part in (window.white, residual))
     count, loudness, doubts = posterior.n_dipoles, sources.modes.loudness, []
-    if options.n_dipoles != 0:
+    has_replicates = segment.deviations is not None
+    # Replicates can show that even a loud wave is noise.
+    if options.n_dipoles != 0 and (count or not has_replicates):
         doubts += fit_doubts(measured, left, loudness, window.noise_power, count, rival)
-    doubts += drift_doubts(window.centred, window.quiet, samples)
+    doubts += drift_doubts(window.centred, window.quiet, segment.window)
     doubts += [OFFSET_NOTE] * window.has_offset
     return replace(
         posterior,

@@ -17,6 +17,8 @@ from .references import ELECTRODES
 FEWEST_REPLICATES = 5
 #: More replicates are summed in this many groups, which bounds the time and the memory.
 MOST_GROUPS = 32
+#: A replicate is bad with this many times the usual noise power, if it also exceeds all the rest's.
+OUTLIER_POWER = 50
 
 
 class TooFewError(ValueError, TypeError):
@@ -96,8 +98,11 @@ def _find_usable(replicates: Recording, names: list[str]) -> Array:
         for index in indices:
             check_values(replicates.read(index)[rows], names)
     while len(kept) >= FEWEST_REPLICATES:
-        distances = _distances(replicates, kept, rows)
-        if distances.max() <= len(kept):
+        distances, count = _distances(replicates, kept, rows), len(kept)
+        # Among few, the worst one also drags the mean, and so sets the others' distances.
+        own = distances.max() * count / (count - 1)
+        usual = min((distances.sum() - own) / (count - 2), np.median(distances))
+        if own <= max(count, OUTLIER_POWER) * usual:
             break
         kept = np.delete(kept, distances.argmax())
     return kept

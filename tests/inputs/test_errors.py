@@ -110,8 +110,9 @@ def test_wrong_units_warn(case, factor):
 @pytest.mark.parametrize("factor", [0.01, 100])
 def test_wrong_units_of_one_sensor_type_warn(case, factor):
     case.evoked.data[mne.pick_types(case.evoked.info, meg="grad")] *= factor
-    with pytest.warns(RuntimeWarning, match="SI units"):
+    with pytest.warns(RuntimeWarning, match="SI units|explain only") as caught:
         case.fit(n_dipoles=1)
+    assert "SI units" in str(caught[0].message)
 
 
 def test_implausible_moments_warn(case):

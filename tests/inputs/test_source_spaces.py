@@ -1,5 +1,7 @@
 """Every kind of source space, and prior knowledge of the sources."""
 
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pytest
@@ -122,6 +124,8 @@ def test_the_loose_prior_is_the_papers_moment_covariance(cortex, loose):
 
 @pytest.mark.parametrize("n_dipoles", [0, 1, 3])
 def test_a_known_number_of_dipoles(case, n_dipoles):
-    result = case.fit(n_dipoles=n_dipoles)
+    too_few = pytest.warns(RuntimeWarning, match="the dipoles explain only")
+    with too_few if n_dipoles == 1 else nullcontext():
+        result = case.fit(n_dipoles=n_dipoles)
     assert len(result.dipoles) == n_dipoles
     assert result.n_dipoles_probability[n_dipoles] == 1

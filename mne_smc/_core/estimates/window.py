@@ -5,7 +5,7 @@ from scipy.fft import dct
 from scipy.special import softmax
 
 from ..common import Array
-from ..model.assumptions import ROUGH_ERRORS
+from ..model.assumptions import MOMENT_ERROR, ROUGH_ERRORS, SENSOR_EXCESS
 from ..model.episodes import reduce_segment
 from ..model.errors import log_density, make_levels
 from ..model.segment import Segment
@@ -100,7 +100,9 @@ class InferredWindow(Window):
         left = ((data - basis.T @ (basis @ data)) ** 2).sum(axis=0).mean() / n_left
         within = basis @ noise @ basis.T
         expected = max(np.trace(noise) - np.trace(within), 1e-12 * np.trace(noise)) / n_left
-        unexpected = max(left - expected, 1e-12 * (data**2).mean()) * np.eye(len(basis))
+        # An error that looks like the dipoles leaves nothing, but a faint axis would magnify it.
+        unseen = MOMENT_ERROR**2 * ((basis @ data) ** 2).sum(axis=0).max()
+        unexpected = max(left - expected, unseen) * np.eye(len(basis))
         basis = inverse_root(min(left / expected, 1.0) * within + unexpected) @ basis
         return (fields @ basis.T).reshape(*gain.shape[:2], -1), basis @ data
 
@@ -128,7 +130,10 @@ class InferredWindow(Window):
         left = self._to_modes @ residual @ episodes.filters[0]
         density = log_density(left[None], levels.active[:1]).reshape(levels.log_prior.shape)
         chances = softmax(density + levels.log_prior).sum(axis=(0, 1))
-        return float(chances @ ROUGH_ERRORS) if chances[0] < 0.01 else 0.0
+        size = float(chances @ ROUGH_ERRORS)
+        # A smaller one cannot be told from a little more sensor noise.
+        error = size**2 * levels.power[0] * np.diag(self._rough) / episodes.variance[0, 1]
+        return size if np.median(error) > SENSOR_EXCESS else 0.0
 
     def excess_background(self, residual: Array) -> float:
         """Return the power of brain-like noise beyond the covariance's, over that of the rest."""

@@ -31,6 +31,9 @@ LARGEST_SAMPLE_WEIGHT = 0.5
 STOP_BAND = 0.2
 #: The standard deviation of the noise's log power in an average's episode (measured).
 NOISE_SPREAD = 0.4
+#: Ongoing activity is itself made of dipoles, so the best of many bells can have this many times
+#: the log evidence that Gaussian noise would give it.
+NOISE_TAIL = 1.5
 #: In an episode with no dipole, the sensors' own noise can add this share to the variance.
 SENSOR_EXCESS = 0.5
 
@@ -45,14 +48,14 @@ ERROR_TAIL = 8.0
 #: An error has this share of the degrees of freedom that independent modes would give it.
 ERROR_FREEDOM = 0.3
 #: That matters beyond this squared signal-to-noise ratio, where an error can pay for a dipole.
-STRONG_RESPONSE = 5000.0
+STRONG_RESPONSE = 6000.0
 
 # The sources.
 
 #: The prior power of a source's moment and of a satellite's, as shares of their episode's.
 SOURCE_POWER, SATELLITE_POWER = 0.25, 0.1
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
-SATELLITE_MEAN, SATELLITE_WIDTH = 0.8, 0.009
+SATELLITE_MEAN, SATELLITE_WIDTH = 0.6, 0.008
 #: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
 DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
 #: Being active in one episode more is this many times as likely.
@@ -62,6 +65,8 @@ OFF_GRID = 0.5
 
 # After sampling.
 
+#: The moments allow for an error of this share of the peak's field, along any of their axes.
+MOMENT_ERROR = 0.01
 #: The dipoles should explain this share of a loud response.
 GOOD_FIT = 0.6
 #: The log Bayes factor at which activity all over the brain is believed before dipoles.

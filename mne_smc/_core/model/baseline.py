@@ -46,7 +46,8 @@ def without_loud_patterns(data: Array, quiet: Array) -> Array:
     # The peak power that is left once the components before each one are gone.
     peaks = np.cumsum(after[::-1] ** 2, axis=0)[::-1].max(axis=1)
     has_grown = (after**2).mean(axis=1) > EVENT_POWER * (before**2).mean(axis=1)
-    loud = (peaks > LOUD_POWER * usual) | (has_grown & (peaks > usual))
+    # Among many modes some grow by chance, but those stay small beside the whole baseline.
+    loud = (peaks > LOUD_POWER * usual) | (has_grown & ((after**2).max(axis=1) > usual))
     repeated = np.pad(before, ((0, 0), (0, after.shape[1])), "reflect")[:, before.shape[1] :]
     data[:, ~quiet] += patterns[:, loud] @ (repeated - after)[loud]
     return data

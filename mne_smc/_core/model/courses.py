@@ -11,6 +11,7 @@ import numpy as np
 from scipy.fft import dct
 
 from ..common import Array
+from .assumptions import NOISE_TAIL
 
 #: The most courses; each is a bit of an integer in the sampler, and costs time.
 MOST_COURSES = 24
@@ -122,5 +123,6 @@ def find_courses(search: Search, exhaustive: bool = False) -> Courses:
         courses, penalty = mixing @ span, log_count / np.sqrt((mixing**4).sum(axis=1))
     courses = np.vstack([courses, _pursue(search, courses, log_count, MOST_COURSES - len(courses))])
     if exhaustive and not len(courses):
-        courses = _pursue(search, courses, -np.inf, 1)
-    return Courses(courses, np.r_[penalty, np.full(len(courses) - len(penalty), log_count)])
+        return Courses(_pursue(search, courses, -np.inf, 1), np.array([log_count]))
+    penalty = np.r_[penalty, np.zeros(len(courses) - len(penalty))]
+    return Courses(courses, penalty.clip(NOISE_TAIL * log_count))

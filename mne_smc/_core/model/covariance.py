@@ -16,7 +16,7 @@ from .spectrum import effective_count
 #: The iterations of the model's fit; its likelihood hardly rises after these.
 N_ITERATIONS = 8
 #: The least share of the power that a part starts with; the iteration cannot grow one from zero.
-LEAST_START = 0.01
+LEAST_START = 0.05
 
 
 class _Parts(NamedTuple):

@@ -79,8 +79,8 @@ def prepare_search(
     power = np.maximum(passed[0], noise.brain @ white**2 / noise.brain.sum())
     n_band = np.flatnonzero(power > STOP_BAND * passed[0].max())[-1] + 1
 
-    probes = modes.probes @ whitener.T.astype(np.float32)
-    probes /= np.abs(probes).max()
+    fields = modes.probes.reshape(-1, len(whitener)) @ whitener.T.astype(np.float32)
+    probes = fields.reshape(modes.probes.shape) / np.abs(fields).max()
     sizes, axes = np.linalg.eigh(probes @ probes.transpose(0, 2, 1))
     axes /= np.sqrt(sizes + 0.01 * sizes[:, -1:] + 1e-30)[:, None]  # A silent axis stays so.
     search = Search(

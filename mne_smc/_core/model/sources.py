@@ -35,7 +35,7 @@ class Space(NamedTuple):
 class Instrument(NamedTuple):
     """What is known of the sensors and the covariance, beyond the whitener."""
 
-    sensor_noise: Array  # (n_modes, n_modes), whitened independent noise of size `scale`
+    sensor_noise: Array  # (n_modes, n_modes), the sensors' independent noise, whitened
     scale: Array  # (n_channels,), the typical noise of each channel's type
     groups: Array  # (n_modes,), the kind of sensor behind each whitened channel
     channels: Array  # (n_modes, n_channels), each channel's own noise, whitened

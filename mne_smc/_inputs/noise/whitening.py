@@ -29,7 +29,7 @@ class Whitening(NamedTuple):
     groups: Array  # (rank,), the kind of sensor behind each row
     guessed: Array  # (rank,), True where the covariance had no variance and got a floor
     scale: Array  # (n_channels,), the typical noise of each channel's type in a single trial
-    # (rank, rank): independent noise of size `scale`, after any spatial operator and the whitener
+    # (rank, rank): the sensors' independent noise, after any spatial operator and the whitener
     sensor_noise: Array
     nfree: int  # the covariance's; 0 if it is diagonal
 
@@ -92,15 +92,18 @@ def _whiten_spectrum(
     scale, values, vectors = spectrum
     whitener = (vectors / np.sqrt(values)).T / scale
     colorer = scale[:, None] * vectors * np.sqrt(values)
-    variance = median_by_type((colorer**2).sum(axis=1), sensors.types)
+    own = (colorer**2).sum(axis=1)
+    variance = median_by_type(own, sensors.types)
     variance = np.where(variance > 0, variance, scale**2)
+    # A full covariance is mostly the brain's, but a diagonal one states each sensor's own noise.
+    independent = variance if nfree else np.where(own > 0, own, variance)
     return Whitening(
         whitener,
         colorer,
         np.full(len(values), group),
         np.arange(len(values)) >= n_measured,
         np.sqrt(variance),
-        whitener @ sensors.pass_noise(variance) @ whitener.T,
+        whitener @ sensors.pass_noise(independent) @ whitener.T,
         nfree,
     )
 

@@ -70,6 +70,15 @@ def test_noise_is_not_taken_for_gain_errors(volume):
     assert result.gain_error == 0
 
 
+def test_an_exact_sphere_costs_no_accuracy():
+    """As in a phantom: the error is inferred to be almost none, and pulls no source inwards."""
+    info, grid = datasets.make_template_forward(spacing=8.0)
+    for seed, target in enumerate([(-0.041, 0.003, 0.072), (0.012, 0.033, 0.071)]):
+        case = simulate(info, discrete_forward(info, [target]), [target], (200e-9,), seed=seed)
+        case.forward = grid
+        assert case.check(within=5e-4).gain_error == 0
+
+
 def test_a_strong_source_between_grid_points():
     info, grid = datasets.make_template_forward(spacing=6.0)
     rng = np.random.default_rng(0)

@@ -108,6 +108,9 @@ def test_posterior_of_the_default_model(monkeypatch):
     """Enumerate the sources, a satellite, their episodes and the noise levels."""
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
     monkeypatch.setattr(courses, "MOST_COURSES", 2)
+    monkeypatch.setattr(courses, "NOISE_TAIL", 0.3)
+    # Faint data have two episodes only if every bell counts as credible.
+    monkeypatch.setattr(courses, "_dipole_evidence", lambda fields, _: np.full(len(fields), 99.0))
     monkeypatch.setattr(errors, "NOISE_STEPS", np.array([-1.0, 0.0]))
     monkeypatch.setattr(errors, "SMOOTH_ERRORS", np.array([0.05, 0.17]))
     monkeypatch.setattr(errors, "ROUGH_ERRORS", np.array([0.1]))

@@ -1,0 +1,45 @@
+"""The measured noise against the one that was simulated."""
+
+import numpy as np
+import pytest
+from oracle import prepare
+from scipy.fft import idct
+from wrong_head import head
+
+from mne_smc._core.model.covariance import fit_smooth_model, shrink_towards
+from mne_smc._core.model.spectrum import Spectrum
+
+
+def test_the_variance_of_a_sum_after_a_baseline_correction():
+    spectrum = Spectrum(np.array([0.1, 0.5]), np.array([[4.0, 1.0], [1.0, 2.0]]))
+    reference, window = np.r_[np.full(10, 0.1), np.zeros(30)], slice(15, 35)
+    filters = np.random.default_rng(0).normal(1, 1, (3, 20))
+    corrected = (np.eye(40) - reference)[window]
+    cosines = idct(np.eye(40), norm="ortho")
+    for power, found in zip(
+        spectrum.of_cosines(40), spectrum.of_sums(filters, window, reference), strict=True
+    ):
+        covariance = corrected @ cosines.T @ np.diag(power) @ cosines @ corrected.T
+        np.testing.assert_allclose(found, np.diag(filters @ covariance @ filters.T))
+
+
+def test_the_smooth_model_finds_the_background_and_a_noisy_channel():
+    forward, rng = head(32)[1], np.random.default_rng(0)
+    gain = forward["sol"]["data"]
+    modes = prepare(gain / gain.std(), forward["source_rr"]).modes
+    own = np.r_[400.0, np.ones(31)]
+    truth = np.diag(50 * modes.loudness) + modes.channels * own @ modes.channels.T
+    samples = np.linalg.cholesky(truth) @ rng.normal(size=(32, 4000))
+    whitener = fit_smooth_model(modes, samples, np.ones(4000))
+    np.testing.assert_allclose(np.linalg.eigvalsh(whitener @ truth @ whitener.T), 1, atol=0.35)
+
+
+@pytest.mark.parametrize("n_samples", [20, 400])
+def test_the_samples_count_only_if_they_differ_from_the_model(n_samples):
+    samples = np.random.default_rng(0).normal(size=(60, n_samples))
+    agreeing = shrink_towards(np.eye(60), samples, n_samples).whitener
+    np.testing.assert_allclose(agreeing, np.eye(60), atol=0.03)
+    samples[0] *= 8
+    whitener = shrink_towards(np.eye(60), samples, n_samples).whitener
+    variances = 1 / (whitener**2).sum(axis=0)
+    assert variances[0] > 4 * np.median(variances)
