@@ -31,19 +31,19 @@ for result in results:
 # %%
 # The first response, over the left hand area. dSPM and sLORETA show where the current may be,
 # blurred by the inverse operator. The SMC map shows where the centres of the sources may be: here
-# two, 2 cm apart on the postcentral gyrus, which peak one after the other.
+# two, 2 cm apart on the postcentral gyrus.
 inputs = evoked, forward, noise_cov
 figure, peaks = viz.plot_comparison(results[1], *inputs, subjects_dir=subjects_dir)
 peaks.round(3)
 
 # %%
-# The next two windows. In the last one the count is less sure, and one dipole has a very large
-# radius. That says that something more is there, but not where.
+# The next two windows. In the last one the count is less sure, and several dipoles have a very
+# large radius. That says that something more is there, but not where.
 for result in results[2:]:
     figure, peaks = viz.plot_comparison(result, *inputs, subjects_dir=subjects_dir)
 
 # %%
-# The shading marks when each source is active. Here all three last through the window.
+# The shading marks when each source is active.
 figure = viz.plot_time_courses(results[3])
 
 # sphinx_gallery_thumbnail_number = 2

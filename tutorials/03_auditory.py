@@ -44,7 +44,7 @@ rows = [
 pd.DataFrame(rows, columns=["method", "x (mm)", "y (mm)", "z (mm)", "peak (nAm)"]).round()
 
 # %%
-# Only the SMC fit infers the count, and says how sure it is. Six trials leave room for a third.
+# Only the SMC fit infers the count, and says how sure it is. With six trials, it stays in doubt.
 figure = viz.plot_count(result)
 
 # %%

@@ -75,6 +75,12 @@ def test_one_bad_trial_is_left_out_and_named(count, artefact):
     assert str(caught[0].message) in result.warnings
 
 
+def test_five_spikes_of_unlike_sizes_are_heard():
+    sizes = 1e-6 * np.array([0.4, 0.7, 1.0, 1.2, 1.9])
+    spikes = [record(32, {0: bell(0.0, 0.02, sizes[k])}, seed=k, nave=1)[0] for k in range(5)]
+    assert_finds(fit(as_epochs(spikes), head(32)[1], tmin=-0.02, tmax=0.02), [LEFT], 0.012)
+
+
 def test_subjects_have_their_own_order_reference_and_bad_channels():
     evokeds = averages(6)
     evokeds[1].reorder_channels(evokeds[1].ch_names[::-1])

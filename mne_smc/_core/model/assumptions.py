@@ -15,7 +15,7 @@ EVENT_POWER = 4.0
 #: A response is loud at this many times the power, which real noise seldom reaches (measured).
 LOUD_POWER = 12.0
 #: In replicates, a response is loud if noise would give its power in this share of the windows.
-FALSE_ALARMS = 0.005
+FALSE_ALARMS = 0.02
 #: Simulated data with no noise are taken to have this share of their size as noise.
 FAINTEST_NOISE = 1e-4
 #: With no baseline, the response is taken to fill this share of the data's principal components.

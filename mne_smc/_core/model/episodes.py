@@ -73,6 +73,12 @@ def _time_courses(
     return filters, courses, penalty
 
 
+def _are_loud(fields: Array, courses: Array, baseline: Array) -> Array:
+    """Tell which episodes peak far above the samples of a baseline, if there are any."""
+    peaks = (fields**2).mean(axis=1) * (courses**2).max(axis=1)
+    return peaks > LOUD_POWER * ((baseline**2).mean() if baseline.size else np.inf)
+
+
 def _of_average(
     modes: Modes, data: Array, quiet: Array, segment: Segment
 ) -> tuple[Noise, Episodes]:
@@ -85,9 +91,7 @@ def _of_average(
     variances = noise.spectrum.in_window(window, reference)
     filters, courses, penalty = _time_courses(noise, modes, samples, variances, segment.in_time)
     variance, fields = noise.spectrum.of_sums(filters, window, reference).T, filters @ samples.T
-    if quiet.any():
-        peaks = (fields**2).mean(axis=1) * (courses**2).max(axis=1)
-        penalty[peaks > LOUD_POWER * (data[:, quiet] ** 2).mean()] = -NEVER
+    penalty[_are_loud(fields, courses, data[:, quiet])] = -NEVER
     sample_variance = variances.mean(axis=1)
     return noise, Episodes(
         fields, variance, penalty, filters, courses, sample_variance, NOISE_SPREAD
@@ -102,12 +106,13 @@ def _chance_of_power(field: Array, draws: Array) -> float:
 
 
 def _of_replicates(
-    modes: Modes, samples: Array, deviations: Array, quiet: Array, window: slice
+    modes: Modes, data: Array, deviations: Array, quiet: Array, window: slice
 ) -> tuple[Noise, Episodes]:
     """Measure each episode's noise in the replicates' own differences along its time course.
 
     That includes how the response itself varies between them, and needs no steady noise.
     """
+    samples = data[:, window]
     deviations = with_least_noise(deviations, samples)
     noise = measure_in_replicates(modes, deviations)
     deviations = deviations[..., window] - (deviations @ quiet / max(quiet.sum(), 1))[..., None]
@@ -121,7 +126,11 @@ def _of_replicates(
     variance = noise.mean_power(draws, leverage.reshape(len(draws), -1)).T
     sample_variance, fields = noise.mean_power(deviations).mean(axis=1), filters @ samples.T
     chances = np.array([*map(_chance_of_power, fields, draws.transpose(2, 0, 1))])
-    penalty[chances < FALSE_ALARMS * np.exp(-penalty)] = -NEVER
+    # Few episodes are loud, so they need no correction for the number that were searched.
+    n_searched = np.where(
+        _are_loud(fields, courses, data[:, quiet]), 1, np.exp(penalty.clip(0, 99))
+    )
+    penalty[chances * n_searched < FALSE_ALARMS] = -NEVER
     spread = np.sqrt(2 / len(draws) / effective_count(noise.reached))
     return noise, Episodes(fields, variance, penalty, filters, courses, sample_variance, spread)
 
@@ -134,5 +143,5 @@ def reduce_segment(modes: Modes, segment: Segment) -> Reduction:
     if segment.deviations is None:
         noise, episodes = _of_average(modes, data, quiet, segment)
     else:
-        noise, episodes = _of_replicates(modes, data[:, window], segment.deviations, quiet, window)
+        noise, episodes = _of_replicates(modes, data, segment.deviations, quiet, window)
     return Reduction(noise, episodes, quiet, offset)
