@@ -11,7 +11,6 @@ import numpy as np
 from scipy.fft import dct
 
 from ..common import Array
-from .assumptions import NOISE_TAIL
 
 #: The most courses; each is a bit of an integer in the sampler, and costs time.
 MOST_COURSES = 24
@@ -105,11 +104,12 @@ def principal_courses(white: Array, brain: Array, fewest: int = 0) -> Array:
     return components[: np.clip(np.count_nonzero(sizes > edge), fewest, MOST_COURSES)]
 
 
-def find_courses(search: Search, exhaustive: bool = False) -> Courses:
+def find_courses(search: Search, exhaustive: bool = False, tail: float = 1.0) -> Courses:
     """Return the courses that stand out.
 
     If `exhaustive`, data that no few bells make up get their own principal components, and those
-    in which nothing stands out get their likeliest bell.
+    in which nothing stands out get their likeliest bell. A course that stands out has at least
+    `tail` times the penalty of one bell.
     """
     white, log_count = search.white, search.log_count
     courses = span = _pursue(search, np.empty((0, white.shape[1])), log_count, MOST_BELLS)
@@ -125,4 +125,4 @@ def find_courses(search: Search, exhaustive: bool = False) -> Courses:
     if exhaustive and not len(courses):
         return Courses(_pursue(search, courses, -np.inf, 1), np.array([log_count]))
     penalty = np.r_[penalty, np.zeros(len(courses) - len(penalty))]
-    return Courses(courses, penalty.clip(NOISE_TAIL * log_count))
+    return Courses(courses, penalty.clip(tail * log_count))

@@ -11,7 +11,7 @@ from scipy.fft import dct, idct
 from scipy.special import fdtrc
 
 from ..common import Array
-from .assumptions import FALSE_ALARMS, FEWEST_SAMPLES, LOUD_POWER, NOISE_SPREAD
+from .assumptions import FALSE_ALARMS, FEWEST_SAMPLES, LOUD_POWER, NOISE_SPREAD, NOISE_TAIL
 from .baseline import find_quiet_samples
 from .courses import find_courses, principal_courses
 from .covariance import shrink_towards
@@ -54,14 +54,14 @@ class Reduction(NamedTuple):
 
 
 def _time_courses(
-    noise: Noise, modes: Modes, samples: Array, variances: Array, in_time: bool
+    noise: Noise, modes: Modes, samples: Array, variances: Array, in_time: bool, tail: float
 ) -> tuple[Array, Array, Array]:
     """Return the filters, the courses and the penalties of a window's episodes."""
     n_times = samples.shape[1]
     allowed = np.full(n_times, in_time)
     search, weights = prepare_search(noise, modes, dct(samples, norm="ortho"), variances, allowed)
     if in_time:
-        cosines, penalty = find_courses(search, exhaustive=True)
+        cosines, penalty = find_courses(search, exhaustive=True, tail=tail)
     else:
         cosines = principal_courses(search.white, search.brain, fewest=1)
         # The Occam factor of a course that is free in every column.
@@ -89,7 +89,9 @@ def _of_average(
         noise = measure_in_faint_modes(modes, data)
     reference = quiet / max(quiet.sum(), 1)
     variances = noise.spectrum.in_window(window, reference)
-    filters, courses, penalty = _time_courses(noise, modes, samples, variances, segment.in_time)
+    filters, courses, penalty = _time_courses(
+        noise, modes, samples, variances, segment.in_time, NOISE_TAIL
+    )
     variance, fields = noise.spectrum.of_sums(filters, window, reference).T, filters @ samples.T
     penalty[_are_loud(fields, courses, data[:, quiet])] = -NEVER
     sample_variance = variances.mean(axis=1)
@@ -118,7 +120,7 @@ def _of_replicates(
     deviations = deviations[..., window] - (deviations @ quiet / max(quiet.sum(), 1))[..., None]
     power = noise.mean_power(dct(deviations, norm="ortho"))
     variances = smooth_power(power, np.ones(samples.shape[1]))
-    filters, courses, penalty = _time_courses(noise, modes, samples, variances, in_time=True)
+    filters, courses, penalty = _time_courses(noise, modes, samples, variances, True, tail=1.0)
 
     draws = deviations @ filters.T
     whitener, leverage = shrink_towards(noise.whitener, np.hstack(draws), draws[:, 0].size)
