@@ -46,7 +46,7 @@ USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.12
 #: Beyond those, their prior falls with this power of the size.
 ERROR_TAIL = 8.0
 #: An error has this share of the degrees of freedom that independent modes would give it.
-ERROR_FREEDOM = 0.3
+ERROR_FREEDOM = 0.5
 #: That matters beyond this squared signal-to-noise ratio, where an error can pay for a dipole.
 STRONG_RESPONSE = 6000.0
 
@@ -66,7 +66,7 @@ OFF_GRID = 0.5
 # After sampling.
 
 #: The moments allow for an error of this share of the peak's field, along any of their axes.
-MOMENT_ERROR = 0.01
+MOMENT_ERROR = 0.003
 #: The dipoles should explain this share of a loud response.
 GOOD_FIT = 0.6
 #: The log Bayes factor at which activity all over the brain is believed before dipoles.
