@@ -29,7 +29,7 @@ CHANNEL_PRIOR_SAMPLES = 10.0
 LARGEST_SAMPLE_WEIGHT = 0.5
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
-#: The standard deviation of the noise's log power in an average's episode (measured).
+#: The standard deviation of the noise's log power in an average's episode.
 NOISE_SPREAD = 0.4
 #: Ongoing activity is itself made of dipoles, so in an average the best of many bells can have
 #: this many times the log evidence that Gaussian noise would give it.
