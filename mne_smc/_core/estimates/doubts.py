@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import Array
-from ..model.assumptions import GOOD_FIT, LOUD_POWER, WIDESPREAD_EVIDENCE
+from ..model.assumptions import GOOD_FIT, LOUD_POWER, SMOOTH_ERRORS, WIDESPREAD_EVIDENCE
 from ..options import Options
 from .locations import Particles
 
@@ -36,11 +36,15 @@ def sampler_doubts(
     return messages
 
 
+def _is_smooth(left: Array, loudness: Array) -> bool:
+    """Tell whether the power `left` in each mode is mostly where brain activity has its own."""
+    smooth = np.cumsum(loudness[::-1])[::-1] > 0.1 * len(left)
+    return bool(left[smooth].sum() > max(0.5, smooth.mean()) * left.sum())
+
+
 def _explain_poor_fit(left: Array, loudness: Array) -> str:
     """Name the likely causes of a residual that has the power `left` in each of the modes."""
-    # Brain activity has most of its power in the background's loudest modes, and an artefact not.
-    smooth = np.cumsum(loudness[::-1])[::-1] > 0.1 * len(left)
-    if left[smooth].sum() > max(0.5, smooth.mean()) * left.sum():
+    if _is_smooth(left, loudness):
         return (
             "The response is probably widespread, which suits a distributed method. Or there is a "
             "drift or an artefact, or the source space does not cover the source"
@@ -72,7 +76,9 @@ def fit_doubts(
         size, causes = np.sqrt(power.max() / noise_power), _explain_poor_fit(left_power, loudness)
         return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
     # More dipoles can imitate more of a widespread response, so the rival needs less against them.
-    if explained < COMPLETE and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2):
+    rival_wins = explained < COMPLETE and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2)
+    beyond_any_error = 1 - explained > SMOOTH_ERRORS[-1] ** 2 + noise_power / power[loud].mean()
+    if rival_wins or (beyond_any_error and _is_smooth(left_power, loudness)):
         return [
             "The response looks widespread: activity all over the brain explains it better than "
             "dipoles do. They may be mere centres of gravity, so compare with a distributed method."
