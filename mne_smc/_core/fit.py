@@ -67,6 +67,7 @@ def fit(
         gain_error=0.0,
         warnings=tuple(sampler_doubts(particles, model.settled, options, space.weights)),
         assessments=assessments,
+        position_error=estimator.position_error,
     )
     if isinstance(window, InferredWindow):
         return _add_noise_report(posterior, sources, window, segment, options)

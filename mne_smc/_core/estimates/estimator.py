@@ -49,6 +49,7 @@ class Estimator:
         coreg_std, space = options.coreg_std, sources.space
         if coreg_std == "auto":
             coreg_std = sources.instrument.position_error if options.noise_model == "auto" else 0.0
+        self.position_error = float(coreg_std)
         is_grid = len(space.positions) > N_NEIGHBORS and space.grid.spacing <= LARGEST_CELL
         rounding = space.grid.spacing / np.sqrt(12) * is_grid
         # A map gives the chance of each point's cell, which is as if the bell were that much wider.

@@ -81,6 +81,8 @@ class Posterior:
         Reasons to distrust the fit, each with its cure.
     assessments : dict of int to tuple
         For each count, the goodness of fit and when each dipole is active.
+    position_error : float
+        The head model's error of position in m, along each axis: the value of ``coreg_std``.
     """
 
     particles: Particles
@@ -92,6 +94,7 @@ class Posterior:
     gain_error: float
     warnings: tuple[str, ...]
     assessments: dict[int, Assessment] = field(default_factory=dict)
+    position_error: float = 0.0
 
     @property
     def n_dipoles_probability(self) -> Array:
