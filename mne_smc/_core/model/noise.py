@@ -25,16 +25,20 @@ from .spectrum import (
     typical_power,
 )
 
-#: The sensor noise, beside the background's mean, that is mixed in where modes are chosen.
+#: The weight of the brain's fields, against that of the sensors' noise, where modes are chosen.
+BRAIN_WEIGHT = 0.3
+#: A given covariance that has to stand alone gets this share of the sensors' noise added.
 SENSOR_FLOOR = 0.05
 
 
 class Noise(NamedTuple):
-    """The noise's covariance in space, and its spectrum."""
+    """The noise's covariance in space, and its spectra."""
 
     whitener: Array  # (n_modes, n_modes), to modes in which it is uncorrelated
-    reached: Array  # (n_modes,), the variance in those of a field from anywhere in the brain
     spectrum: Spectrum
+    fields: Array  # (n_modes, n_modes), a root of the covariance of a field from anywhere
+    reached: Array  # (n_modes,), the diagonal of that covariance
+    ongoing: Array  # (n_modes,), the share of each mode's noise that is not the sensors' own
 
     @property
     def brain(self) -> Array:
@@ -43,24 +47,42 @@ class Noise(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """How far each mode follows each of the two spectra, shape (2, n_modes)."""
-        return np.array([self.brain, 1 - self.brain])
+        """How far each mode follows the spectra of ongoing activity and of the sensors' noise."""
+        return np.array([self.ongoing, 1 - self.ongoing])
 
     def mean_power(self, data: Array, leverage: Array | float = 0.0) -> Array:
-        """Return the power (2, n) that dipoles see in data (n_draws, n_modes, n), and the rest's.
+        """Return the power (2, n) of ongoing activity and sensor noise in data (n_draws, n_modes, n).
 
-        A sample that helped to make the whitener is given the power that a new one would have.
+        The first is measured along the brain's fields, where it can pass for a dipole. A sample
+        that helped to make the whitener is given the power that a new one would have.
         """
-        weights, flattery = np.array([self.reached, 1 - self.brain]), np.atleast_1d(1 - leverage)
-        power = (weights / weights.sum(axis=1, keepdims=True)) @ (self.whitener @ data) ** 2
-        return (power / np.stack([flattery**2, flattery], axis=-2)).mean(axis=0)
+        white, shrinkage = self.whitener @ data, np.atleast_1d(1 - leverage)
+        fields, weights = self.fields.T * np.sqrt(self.ongoing), (1 - self.ongoing) ** 2
+        of_activity = ((fields @ white) ** 2).sum(axis=1) / (fields**2).sum() / shrinkage**2
+        of_sensors = weights @ white**2 / weights.sum() / shrinkage
+        return np.array([of_activity.mean(axis=0), of_sensors.mean(axis=0)])
+
+
+def _unit_scaled(covariance: Array) -> Array:
+    """Scale a covariance so that the eigenvalues which hold its variance are about 1."""
+    return covariance * (np.trace(covariance) / (covariance**2).sum())
 
 
 def make_noise(whitener: Array, modes: Modes) -> Noise:
-    """Return noise with a flat spectrum, in modes where both errors are nearly uncorrelated too."""
-    errors = (whitener * (modes.loudness + SENSOR_FLOOR)) @ whitener.T
-    whitener = sorted_modes(errors)[1].T @ whitener
-    return Noise(whitener, whitener**2 @ modes.loudness, Spectrum(np.zeros(1), np.ones((2, 1))))
+    """Return noise with flat spectra, in modes that run from ongoing activity to sensor noise.
+
+    The two have different spectra, so each mode should hold mostly one of them. Among modes that
+    are alike in that, those that the brain reaches come first.
+    """
+    fields = whitener * np.sqrt(modes.loudness)
+    order = BRAIN_WEIGHT * _unit_scaled(fields @ fields.T) - _unit_scaled(whitener @ whitener.T)
+    axes = sorted_modes(order)[1].T
+    whitener, fields = axes @ whitener, axes @ fields
+    # The fainter half of the modes is taken to hold the sensors' noise alone.
+    of_sensors = (whitener**2).sum(axis=1)
+    ongoing = (1 - of_sensors / np.median(of_sensors)).clip(1e-6)
+    flat = Spectrum(np.zeros(1), np.ones((2, 1)))
+    return Noise(whitener, flat, fields, (fields**2).sum(axis=1), ongoing)
 
 
 def prepare_search(
@@ -71,13 +93,14 @@ def prepare_search(
     The weight of each cosine is returned too. Those above the band of both the noise and the data
     are dropped.
     """
-    weights = temporal_whitener(variances[0])
-    passed = variances * weights**2
-    levels = (passed @ passed[0] / passed[0].sum()) @ noise.shares
+    seen = (noise.shares @ noise.reached / noise.reached.sum()) @ variances  # by dipoles
+    weights = temporal_whitener(seen)
+    passed = seen * weights**2
+    levels = (variances * weights**2 @ passed / passed.sum()) @ noise.shares
     whitener = noise.whitener / np.sqrt(levels)[:, None]
     white = whitener @ cosines * weights
-    power = np.maximum(passed[0], noise.brain @ white**2 / noise.brain.sum())
-    n_band = np.flatnonzero(power > STOP_BAND * passed[0].max())[-1] + 1
+    power = np.maximum(passed, noise.brain @ white**2 / noise.brain.sum())
+    n_band = np.flatnonzero(power > STOP_BAND * passed.max())[-1] + 1
 
     fields = modes.probes.reshape(-1, len(whitener)) @ whitener.T.astype(np.float32)
     probes = fields.reshape(modes.probes.shape) / np.abs(fields).max()
@@ -86,7 +109,7 @@ def prepare_search(
     search = Search(
         white[:, :n_band],
         make_bells(allowed, weights[:n_band]),
-        float(np.log1p(2 * allowed.mean() * effective_count(passed[0]))),
+        float(np.log1p(2 * allowed.mean() * effective_count(passed))),
         axes.transpose(0, 2, 1) @ probes,
         noise.brain,
     )
