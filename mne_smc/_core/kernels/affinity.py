@@ -8,83 +8,92 @@ as many ways as it can be matched into pairs and singles, so its density is that
 times a sum over those matchings.
 """
 
-import numpy as np
+import math
 
-from ..common import Array
-from .compiler import helper, inlined, spliced
-from .likelihood import Stack
+from .compiler import helper, inlined
 from .proposals import count_bits
-from .state import SATELLITE, SOURCE, Grid, Mirror, Prior
+from .stack import CLOCK, Stack
+from .state import SOURCE, Grid, Mirror, Prior
 
-#: Odds below this change nothing, and are left out to keep the matchings few.
-NEGLIGIBLE = 1e-3
+#: Log odds below this change nothing, and are left out to keep the matchings few.
+NEGLIGIBLE = math.log(1e-3)
 #: The density of a satellite that is near nothing, which keeps its log finite.
 STRAY = 1e-12
 
 
-@spliced
+@inlined
+def _closeness(prior: Prior, grid: Grid, stack: Stack, slot: int, other: int) -> float:
+    """Return the Gaussian of the distance between two dipoles, which is 1 at no distance."""
+    made = stack.closeness_at[slot, other]
+    if (made < stack.placed_at[slot]) | (made < stack.placed_at[other]):
+        here, there = grid.coords[stack.points[slot]], grid.coords[stack.points[other]]
+        squared, scale = 0.0, grid.spacing / prior.width
+        for axis in range(3):
+            gap = here[axis] + stack.marks[slot, axis] - there[axis] - stack.marks[other, axis]
+            squared += gap * gap
+        stack.closeness[slot, other] = math.exp(-0.5 * squared * scale * scale)
+        stack.closeness_at[slot, other] = stack.state[CLOCK]
+    return stack.closeness[slot, other]
+
+
+@inlined
 def log_nearness(prior: Prior, grid: Grid, stack: Stack, count: int) -> float:
     """Return the log density of the satellites' positions, over the location prior's."""
-    total = 0.0
+    total, density = 0.0, 1.0
     for position in range(count):
-        slot, bells, n_sources = stack.order[position], 0.0, 0
-        if stack.roles[slot] != SATELLITE:
+        slot, near, n_sources = stack.order[position], 0.0, 0.0
+        if stack.roles[slot] == SOURCE:
             total += prior.ruled_out[count_bits(stack.active[slot])]
             continue
         for other_position in range(count):
             other = stack.order[other_position]
-            n_sources += stack.roles[other] == SOURCE
-            if stack.roles[other] == SOURCE and not stack.active[slot] & ~stack.active[other]:
-                squared = 0.0
-                for axis in range(3):
-                    gap = grid.coords[stack.points[slot], axis] + stack.marks[slot, axis]
-                    gap -= grid.coords[stack.points[other], axis] + stack.marks[other, axis]
-                    squared += gap * gap
-                bells += np.exp(-0.5 * squared * (grid.spacing / prior.width) ** 2)
-        total += np.log(bells / (max(n_sources, 1) * prior.near_mass) + STRAY)
-    return total
+            if stack.roles[other] == SOURCE:
+                n_sources += 1.0
+                if not stack.active[slot] & ~stack.active[other]:
+                    near += _closeness(prior, grid, stack, slot, other)
+        density *= near / (n_sources * prior.near_mass) + STRAY if near else STRAY
+        if density < 1e-200:  # One log serves all the satellites, unless that would underflow.
+            total, density = total + math.log(density), 1.0
+    return total + math.log(density) if density != 1.0 else total
 
 
 @inlined
 def pair_odds(mirror: Mirror, first: int, second: int) -> float:
     """Return the prior odds that the dipoles at two points are a pair, and not two singles."""
-    at = mirror.positions
-    x, y, z = (
-        at[first, 0] + at[second, 0],
-        at[first, 1] - at[second, 1],
-        at[first, 2] - at[second, 2],
-    )
-    if at[first, 0] * at[second, 0] >= 0.0:
-        return 0.0
+    one, other = mirror.positions[first], mirror.positions[second]
+    x, y, z = one[0] + other[0], one[1] - other[1], one[2] - other[2]
     log_odds = 0.5 * (mirror.log_odds[first] + mirror.log_odds[second])
-    odds = np.exp(log_odds - 0.5 * (x * x + y * y + z * z) / mirror.width**2)
-    return float(odds) if odds > NEGLIGIBLE else 0.0
+    log_odds -= 0.5 * (x * x + y * y + z * z) / (mirror.width * mirror.width)
+    return math.exp(log_odds) if log_odds > NEGLIGIBLE and one[0] * other[0] < 0.0 else 0.0
 
 
 @helper
-def log_matchings(
-    mirror: Mirror, points: Array, roles: Array, order: Array, count: int, work: Array
-) -> float:
-    """Return the log of the sum, over all matchings of the first dipoles, of their odds.
+def log_matchings(mirror: Mirror, stack: Stack, count: int) -> float:
+    """Return the log of the sum, over all matchings of the first dipoles, of their odds."""
+    n_pairs, pairs, is_matched = 0, stack.pairs, stack.is_matched
+    for first in range(count):
+        for second in range(first):
+            one, other = stack.order[first], stack.order[second]
+            if (stack.roles[one] == SOURCE) & (stack.roles[other] == SOURCE):
+                odds = pair_odds(mirror, stack.points[one], stack.points[other])
+                if odds:
+                    pairs[n_pairs, 0], pairs[n_pairs, 1] = first, second
+                    stack.pair_odds[n_pairs] = odds
+                    n_pairs += 1
 
-    This is a depth-first search, in which each dipole in turn stays single or takes a later one.
-    Row d of `work` holds the next choice of dipole d, the dipoles taken so far and their odds.
-    """
-    total, depth = 0.0, 0
-    work[0, 0], work[0, 1], work[0, 2] = 0.0, 0.0, 1.0
-    while depth >= 0:
-        choice, taken, odds = int(work[depth, 0]), int(work[depth, 1]), work[depth, 2]
-        if depth == count or choice == count:
-            total += odds if depth == count else 0.0
+    # A depth-first search, which adds a later pair to the matching or else takes back the last.
+    total, depth, pair = 1.0, 0, 0
+    stack.chosen_odds[0] = 1.0
+    while depth or pair < n_pairs:
+        if pair == n_pairs:
             depth -= 1
-            continue
-        work[depth, 0] = count if taken >> depth & 1 else choice + 1
-        if choice > depth:
-            if taken >> choice & 1 or roles[order[depth]] + roles[order[choice]] != SOURCE:
-                continue
-            odds *= pair_odds(mirror, points[order[depth]], points[order[choice]])
-            taken |= 1 << choice
-        if odds:
+            pair = stack.chosen[depth]
+            is_matched[pairs[pair, 0]] = is_matched[pairs[pair, 1]] = 0
+        elif not is_matched[pairs[pair, 0]] | is_matched[pairs[pair, 1]]:
+            is_matched[pairs[pair, 0]] = is_matched[pairs[pair, 1]] = 1
+            stack.chosen[depth] = pair
+            stack.chosen_odds[depth + 1] = stack.chosen_odds[depth] * stack.pair_odds[pair]
             depth += 1
-            work[depth, 0], work[depth, 1], work[depth, 2] = depth, taken, odds
-    return float(np.log(total))
+            total += stack.chosen_odds[depth]
+        pair += 1
+    return math.log(total)

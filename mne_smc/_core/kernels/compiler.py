@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import llvmlite
 import numba
 
+from .linking import register_helper
+
 try:
     from numba.core.caching import FunctionCache, IndexDataCacheFile
     from numba.core.serialize import dumps
@@ -117,20 +119,12 @@ def kernel(function: _Function) -> _Function:
 
 
 def helper(function: _Function) -> _Function:
-    """Compile a function that only kernels call; it is cached as a part of them."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Let kernels call a function, which is compiled and cached as a part of them."""
+    register_helper(function, _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False})
+    return function
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a helper that does too little to pay for passing its arguments."""
-    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(_Function, compiler(function))
-
-
-def spliced(function: _Function) -> _Function:
-    """Paste a helper into its caller before compiling.
-
-    Every compiled function optimises all that it calls once more, so this saves seconds for one
-    that mostly calls big ones.
-    """
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """Do as `helper` for a function that does too little to pay for a call."""
+    register_helper(function, _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})
+    return function

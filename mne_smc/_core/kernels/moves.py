@@ -1,30 +1,22 @@
 """The Metropolis-Hastings moves of one particle."""
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from ..common import Array
 from . import proposals
 from .affinity import log_matchings, log_nearness
-from .compiler import helper, inlined, spliced
-from .likelihood import (
-    COUNT,
-    SNR,
-    Likelihood,
-    Stack,
-    evaluate,
-    forget_episode,
-    forget_factors,
-    forget_slot,
-    is_off_grid,
-)
+from .compiler import helper, inlined
+from .likelihood import evaluate
 from .proposals import PAIR, SINGLE, count_bits
-from .state import SOURCE, Grid, Guide, Mirror, Prior
+from .stack import COUNT, Stack, is_off_grid, mark_placed, tick
+from .state import SNR, SOURCE, Grid, Guide, Likelihood, Mirror, Prior
 from .streams import centered, integer, uniform
 
 #: About the shift (m) that changes a dipole's field by its own size; it scales the small steps.
 FIELD_LENGTH = 0.03
+#: No uniform draw has a log below this.
+LEAST_LOG = -37.0
 
 
 class Schedule(NamedTuple):
@@ -65,30 +57,62 @@ class Target(NamedTuple):
 
 
 @inlined
-def swap(order: Array, factored: Array, first: int, second: int) -> None:
-    """Exchange the slots at two positions."""
-    if first != second:
-        order[first], order[second] = order[second], order[first]
-        forget_factors(factored, min(first, second))
+def swap(order: Array, first: int, second: int) -> None:
+    """Exchange two entries."""
+    order[first], order[second] = order[second], order[first]
 
 
-@inlined
-def shuffle_top(order: Array, factored: Array, count: int, n_top: int, stream: Array) -> None:
+@helper
+def shuffle_top(stack: Stack, n_top: int) -> None:
     """Bring a uniformly drawn sequence of dipoles to the top."""
-    for position in range(count - 1, count - 1 - n_top, -1):
-        swap(order, factored, integer(stream, position + 1), position)
+    for i in range(n_top):
+        n_left = stack.state[COUNT] - i
+        swap(stack.order, integer(stack.stream, n_left), n_left - 1)
 
 
-@spliced
-def score(target: Target, stack: Stack, count: int) -> float:
-    """Return the log of what is tempered: the likelihood, and the ties between dipoles."""
-    value = evaluate(target.likelihood, target.grid, stack, count)
-    value += log_nearness(target.prior, target.grid, stack, count)
-    if len(target.mirror.image):
-        value += log_matchings(
-            target.mirror, stack.points, stack.roles, stack.order, count, stack.search
-        )
-    return value
+@helper
+def score(target: Target, stack: Stack, count: int, episodes: int, with_ties: bool) -> float:
+    """Return the log of what is tempered: the likelihood, and the ties between dipoles.
+
+    Only a set of episodes is computed anew, and the ties if asked. The parts go to `stack.trial`.
+    """
+    n_episodes = len(stack.level)
+    total = stack.scores[n_episodes]
+    if with_ties:
+        total = log_nearness(target.prior, target.grid, stack, count)
+        if len(target.mirror.image):
+            total += log_matchings(target.mirror, stack, count)
+    stack.trial[n_episodes] = total
+    for episode in range(n_episodes):
+        value = stack.scores[episode]
+        if episodes >> episode & 1:
+            value = evaluate(target.likelihood, target.grid, stack, episode, count)
+        stack.trial[episode] = value
+        total += value
+    return total
+
+
+@helper
+def keep_trial(stack: Stack, total: float) -> None:
+    """Make the scores of the latest proposal the particle's own."""
+    stack.total[0] = total
+    for part in range(len(stack.scores)):
+        stack.scores[part] = stack.trial[part]
+
+
+@helper
+def _accepts(
+    target: Target, stack: Stack, count: int, episodes: int, with_ties: bool, ratio: float
+) -> bool:
+    """Decide on the proposal that the stack holds, given the log ratio of what is not tempered."""
+    if not ratio > -math.inf:
+        return False
+    total = score(target, stack, count, episodes, with_ties)
+    ratio += target.exponent * (total - stack.total[0])
+    if ratio >= 0.0 or (ratio > LEAST_LOG and math.log(uniform(stack.stream)) < ratio):
+        keep_trial(stack, total)
+        return True
+    return False
 
 
 @inlined
@@ -102,11 +126,11 @@ def _count_sources(roles: Array, order: Array, start: int, stop: int) -> int:
 @inlined
 def _log_size(log_size: Array, n_sources: int, count: int) -> float:
     if n_sources >= log_size.shape[0] or count - n_sources >= log_size.shape[1]:
-        return -np.inf
-    return float(log_size[n_sources, count - n_sources])
+        return -math.inf
+    return log_size[n_sources, count - n_sources]
 
 
-@spliced
+@helper
 def _log_prior_ratio(prior: Prior, stack: Stack, n_removed: int, n_added: int) -> float:
     """Return the log prior ratio of points and episodes, if spare dipoles replace the top ones.
 
@@ -129,20 +153,20 @@ def _log_prior_ratio(prior: Prior, stack: Stack, n_removed: int, n_added: int) -
         picks = picks / (position - n_removed + 1) if is_new else picks * (position + 1)
         for other in range(position if is_new else 0):
             if not kept <= other < count and stack.points[stack.order[other]] == point:
-                return -np.inf
-    return float(ratio + np.log(picks)) if n_removed != n_added else float(ratio)
+                return -math.inf
+    return ratio + math.log(picks) if n_removed != n_added else ratio
 
 
-@spliced
+@helper
 def _change_count(target: Target, stack: Stack, kind: int, stream: Array) -> tuple[int, int, float]:
     """Propose more dipoles or, with the same chance, the reverse; also return the log ratio."""
     prior, grid, count = target.prior, target.grid, stack.state[COUNT]
-    n_removed, n_added = int(kind in (SPLIT, UNFOLD)), 1 if kind == BIRTH else 2
+    n_removed, n_added = (0, 1) if kind == BIRTH else (0, 2) if kind == PAIR_BIRTH else (1, 2)
     if uniform(stream) < 0.5:
         n_removed, n_added = n_added, n_removed
     if n_removed > count:
-        return 0, 0, -np.inf
-    shuffle_top(stack.order, stack.factored, count, n_removed, stream)
+        return 0, 0, -math.inf
+    shuffle_top(stack, n_removed)
     if kind == SPLIT and n_added == 2:
         return 1, 2, proposals.split(prior, grid, stack, stream)
     if kind == SPLIT:
@@ -156,120 +180,127 @@ def _change_count(target: Target, stack: Stack, kind: int, stream: Array) -> tup
         if size:
             which = PAIR if size == 2 else SINGLE
             density = proposals.source_density(prior, grid, mirror, guide, stack, which, start)
-            ratio += -np.log(density) if is_new else np.log(density)
+            ratio += -math.log(density) if is_new else math.log(density)
     return n_removed, n_added, ratio
 
 
-@spliced
+@helper
 def _relocate(target: Target, stack: Stack, kind: int, stream: Array) -> float:
     """Propose another position for the top dipole; what scales the step stays as it is."""
     if kind == JUMP:
         return proposals.jump(target.guide, stack, stream)
     grid, prior, slot = target.grid, target.prior, stack.order[stack.state[COUNT] - 1]
-    step = np.inf
+    step = math.inf
     if prior.off_grid:
         snr = 0.0
         for episode in range(len(stack.level)):
             if stack.active[slot] >> episode & 1:
                 snr += target.likelihood.terms[episode, stack.level[episode], SNR]
         blur = 1.5 * centered(stream) - 0.5 * stack.marks[slot, 3]
-        step = FIELD_LENGTH / grid.spacing / np.sqrt(target.exponent * snr + 1) * np.exp(blur)
+        step = FIELD_LENGTH / grid.spacing / math.sqrt(target.exponent * snr + 1) * math.exp(blur)
     if kind == TOGGLE:
         return proposals.toggle(prior, stack, step, stream)
-    if step < 1.0 and is_off_grid(stack.marks, slot):
+    if step < 1.0 and is_off_grid(stack, slot):
         return proposals.slide(grid, stack, step, stream)
     n_hops = 1 if uniform(stream) < 0.75 else 2 + integer(stream, 4)
     return proposals.walk(grid, stack, n_hops, stream)
 
 
-@spliced
-def _change_in_place(
-    target: Target, stack: Stack, kind: int, episode: int, partner: int, stream: Array
-) -> float:
-    """Change an episode's noise level, or a mark of the top dipole; return the log prior ratio."""
-    prior, top = target.prior, stack.state[COUNT] - 1
-    if kind == LEVEL:
-        axis, level, stride = integer(stream, len(prior.level_shape)), stack.level[episode], 1
-        for later in range(axis + 1, len(prior.level_shape)):
-            stride *= prior.level_shape[later]
-        step = (1 if uniform(stream) < 0.7 else 2 + integer(stream, 2)) * (
-            2 * integer(stream, 2) - 1
-        )
-        if not 0 <= level // stride % prior.level_shape[axis] + step < prior.level_shape[axis]:
-            return -np.inf
-        stack.level[episode] = level + step * stride
-        return float(prior.log_level[level + step * stride] - prior.log_level[level])
-    slot = stack.order[top]
-    if kind == ROLE:
-        n_before = _count_sources(stack.roles, stack.order, 0, top + 1)
-        n_after = n_before + (-1 if stack.roles[slot] == SOURCE else 1)
-        stack.roles[slot] = 1 - stack.roles[slot]
-        after = _log_size(prior.log_size, n_after, top + 1)
-        return after - _log_size(prior.log_size, n_before, top + 1)
-    if kind == TRADE:
-        other = stack.order[partner]
-        stack.roles[slot], stack.roles[other] = stack.roles[other], stack.roles[slot]
-        return 0.0 if stack.roles[slot] != stack.roles[other] else -np.inf
-    if kind == EPISODE:
-        before = prior.log_pattern[count_bits(stack.active[slot])]
-        stack.active[slot] ^= 1 << episode
-        return float(prior.log_pattern[count_bits(stack.active[slot])] - before)
-    step = 3.0 / np.sqrt(target.exponent * target.likelihood.n_samples + 0.3) * centered(stream)
-    stack.marks[slot, 3] += step
-    return -prior.strength_rate * step if stack.marks[slot, 3] >= 0.0 else -np.inf
-
-
-@inlined
-def _forget_change(known: Array, factored: Array, kind: int, episode: int, top: int) -> None:
-    if kind == LEVEL:
-        forget_episode(known, factored, episode)
-    elif kind == EPISODE:
-        factored[episode] = min(factored[episode], top)
+@helper
+def _try_replacing(target: Target, stack: Stack, kind: int) -> None:
+    """Try to replace some dipoles at the top by others."""
+    if kind >= JUMP:
+        n_removed, n_added, ratio = 1, 1, _relocate(target, stack, kind, stack.stream)
     else:
-        forget_factors(factored, top)
+        n_removed, n_added, ratio = _change_count(target, stack, kind, stack.stream)
+    if not ratio > -math.inf:
+        return
+    ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
+    count, episodes = stack.state[COUNT], 0
+    kept = count - n_removed
+    for position in range(kept, count + n_added):
+        episodes |= stack.active[stack.order[position]]
+    for i in range(n_added):
+        mark_placed(stack, stack.order[count + i])
+        swap(stack.order, kept + i, count + i)
+    if _accepts(target, stack, kept + n_added, episodes, True, ratio):
+        stack.state[COUNT] = kept + n_added
+    else:
+        for i in range(n_added):
+            swap(stack.order, kept + n_added - 1 - i, count + n_added - 1 - i)
 
 
 @helper
-def attempt(target: Target, stack: Stack, kind: int, old: float, stream: Array) -> float:
-    """Try one move on a particle whose score is `old`, and return its score afterwards."""
-    count, episode = stack.state[COUNT], integer(stream, len(stack.level))
-    top = stack.order[max(count - 1, 0)]
-    level, active, strength = stack.level[episode], stack.active[top], stack.marks[top, 3]
-    in_place = kind >= EPISODE
-    # The lowest position that a move in place changes.
-    partner = integer(stream, count) if kind == TRADE else max(count - 1, 0)
-    role, partner_role = stack.roles[top], stack.roles[stack.order[partner]]
-    if in_place:
-        n_removed, n_added, ratio = (
-            0,
-            0,
-            _change_in_place(target, stack, kind, episode, partner, stream),
-        )
-    elif kind >= JUMP:
-        n_removed, n_added, ratio = 1, 1, _relocate(target, stack, kind, stream)
-    else:
-        n_removed, n_added, ratio = _change_count(target, stack, kind, stream)
-    if ratio > -np.inf and not in_place:
-        ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
+def _try_episode(target: Target, stack: Stack) -> None:
+    """Try to switch the top dipole on or off in one episode."""
+    count, log_pattern = stack.state[COUNT], target.prior.log_pattern
+    slot, bit = stack.order[count - 1], 1 << integer(stack.stream, len(stack.level))
+    active = stack.active[slot]
+    stack.active[slot] = active ^ bit
+    ratio = log_pattern[count_bits(active ^ bit)] - log_pattern[count_bits(active)]
+    if not _accepts(target, stack, count, bit, True, ratio):
+        stack.active[slot] = active
 
-    if ratio > -np.inf:
-        kept = count - n_removed
-        for i in range(n_added):
-            forget_slot(stack.known, stack.fetched, stack.order[count + i])
-            swap(stack.order, stack.factored, kept + i, count + i)
-        if in_place:
-            _forget_change(stack.known, stack.factored, kind, episode, partner)
-        else:
-            forget_factors(stack.factored, kept)
-        new = score(target, stack, kept + n_added)
-        if np.log(uniform(stream)) < target.exponent * (new - old) + ratio:
-            stack.state[COUNT] = kept + n_added
-            return new
-        for i in range(n_added - 1, -1, -1):
-            swap(stack.order, stack.factored, kept + i, count + i)
-        if in_place:
-            _forget_change(stack.known, stack.factored, kind, episode, partner)
-    if in_place:
-        stack.level[episode], stack.active[top], stack.marks[top, 3] = level, active, strength
-        stack.roles[top], stack.roles[stack.order[partner]] = role, partner_role
-    return old
+
+@helper
+def _try_variance(target: Target, stack: Stack, kind: int) -> None:
+    """Try another strength or role for the top dipole, or to trade roles with another one."""
+    prior, count = target.prior, stack.state[COUNT]
+    slot = other = stack.order[count - 1]
+    role, strength, ratio = stack.roles[slot], stack.marks[slot, 3], 0.0
+    if kind == STRENGTH:
+        step = 3.0 / math.sqrt(target.exponent * target.likelihood.n_samples + 0.3)
+        step *= centered(stack.stream)
+        if strength + step < 0.0:
+            return
+        stack.marks[slot, 3], ratio = strength + step, -prior.strength_rate * step
+    elif kind == ROLE:
+        n_before = _count_sources(stack.roles, stack.order, 0, count)
+        ratio = _log_size(prior.log_size, n_before + (-1 if role == SOURCE else 1), count)
+        ratio -= _log_size(prior.log_size, n_before, count)
+        stack.roles[slot] = 1 - role
+    else:
+        other = stack.order[integer(stack.stream, count)]
+        if stack.roles[other] == role:
+            return
+        swap(stack.roles, slot, other)
+    stack.changed_at[slot] = stack.changed_at[other] = tick(stack)
+    episodes = stack.active[slot] | stack.active[other]
+    if not _accepts(target, stack, count, episodes, kind != STRENGTH, ratio):
+        stack.roles[other] = 1 - role
+        stack.roles[slot], stack.marks[slot, 3] = role, strength
+        stack.changed_at[slot] = stack.changed_at[other] = tick(stack)
+
+
+@helper
+def _try_level(target: Target, stack: Stack) -> None:
+    """Try a step on the lattice of noise levels in one episode, in the spare bank."""
+    prior, stream, spare = target.prior, stack.stream, len(stack.level)
+    episode, axis = integer(stream, spare), integer(stream, len(prior.level_shape))
+    level, stride, size = stack.level[episode], 1, prior.level_shape[axis]
+    for later in range(axis + 1, len(prior.level_shape)):
+        stride *= prior.level_shape[later]
+    step = 1 if uniform(stream) < 0.7 else 2 + integer(stream, 2)
+    step *= 2 * integer(stream, 2) - 1
+    if not 0 <= level // stride % size + step < size:
+        return
+    stack.level[episode] = level + step * stride
+    swap(stack.bank, episode, spare)
+    stack.cleared_at[stack.bank[episode]], stack.n_factored[stack.bank[episode]] = tick(stack), 0
+    ratio = prior.log_level[level + step * stride] - prior.log_level[level]
+    if not _accepts(target, stack, stack.state[COUNT], 1 << episode, False, ratio):
+        stack.level[episode] = level
+        swap(stack.bank, episode, spare)
+
+
+@inlined
+def attempt(target: Target, stack: Stack, kind: int) -> None:
+    """Try one move."""
+    if kind < EPISODE:
+        _try_replacing(target, stack, kind)
+    elif kind == EPISODE:
+        _try_episode(target, stack)
+    elif kind < LEVEL:
+        _try_variance(target, stack, kind)
+    else:
+        _try_level(target, stack)

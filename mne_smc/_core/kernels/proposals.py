@@ -5,11 +5,11 @@ proposal density, times the prior ratio of the offsets and strengths; minus infi
 be made. The prior of the points and the episodes, and the likelihood, are left to the caller.
 """
 
-import numpy as np
+import math
 
 from ..common import Array
-from .compiler import inlined
-from .likelihood import COUNT, Stack
+from .compiler import helper
+from .stack import COUNT, Stack, is_off_grid
 from .state import N_NEIGHBORS, SATELLITE, SOURCE, Grid, Guide, Mirror, Prior
 from .streams import categorical, centered, integer, uniform
 
@@ -28,31 +28,31 @@ SATELLITE_SHARE = 0.3
 SINGLE, PAIR = range(2)
 
 
-@inlined
+@helper
 def _draw_neighbor(grid: Grid, point: int, stream: Array) -> int:
     """Return a neighbour, or the point itself if it has none."""
     left = uniform(stream)
     for j in range(N_NEIGHBORS):
         left -= grid.hop[point, j]
         if left < 0.0:
-            return int(grid.neighbors[point, j])
+            return grid.neighbors[point, j]
     return point
 
 
-@inlined
+@helper
 def _hop_chance(grid: Grid, start: int, end: int) -> float:
     for j in range(N_NEIGHBORS):
         if grid.neighbors[start, j] == end:
-            return float(grid.hop[start, j])
+            return grid.hop[start, j]
     return 0.0
 
 
-@inlined
+@helper
 def _log_ratio(reverse: float, forward: float) -> float:
-    return float(np.log(reverse / forward)) if reverse > 0.0 and forward > 0.0 else -np.inf
+    return math.log(reverse / forward) if reverse > 0.0 and forward > 0.0 else -math.inf
 
 
-@inlined
+@helper
 def count_bits(bits: int) -> int:
     """Return the number of episodes in a set."""
     count = 0
@@ -62,18 +62,18 @@ def count_bits(bits: int) -> int:
     return count
 
 
-@inlined
+@helper
 def _draw_role(prior: Prior, stream: Array) -> int:
     return SATELLITE if prior.width and uniform(stream) < SATELLITE_SHARE else SOURCE
 
 
-@inlined
+@helper
 def _role_chance(prior: Prior, role: int) -> float:
     share = SATELLITE_SHARE if prior.width else 0.0
     return share if role == SATELLITE else 1.0 - share
 
 
-@inlined
+@helper
 def _place(stack: Stack, slot: int, point: int, strength: float, off: float, stream: Array) -> None:
     """Fill a slot with a dipole that has the chance `off` of a uniform offset."""
     stack.points[slot], stack.marks[slot, 3] = point, strength
@@ -82,7 +82,7 @@ def _place(stack: Stack, slot: int, point: int, strength: float, off: float, str
         stack.marks[slot, axis] = 0.5 * centered(stream) if off_grid else 0.0
 
 
-@inlined
+@helper
 def _copy_top(stack: Stack) -> int:
     """Copy the top dipole to the first spare slot, and return that slot."""
     old, new = stack.order[stack.state[COUNT] - 1], stack.order[stack.state[COUNT]]
@@ -90,17 +90,17 @@ def _copy_top(stack: Stack) -> int:
     stack.roles[new] = stack.roles[old]
     for i in range(4):
         stack.marks[new, i] = stack.marks[old, i]
-    return int(new)
+    return new
 
 
-@inlined
+@helper
 def _draw_guided(guide: Guide, kind: int, episode: int, stream: Array) -> int:
-    patch = categorical(stream, guide.cumulative[kind, episode])
+    patch = categorical(stream, guide.cumulative[kind, episode], guide.cumulative.shape[2])
     start = guide.starts[patch]
-    return int(guide.members[start + integer(stream, guide.starts[patch + 1] - start)])
+    return guide.members[start + integer(stream, guide.starts[patch + 1] - start)]
 
 
-@inlined
+@helper
 def _guided_chance(guide: Guide, kind: int, point: int, active: int, aimed: bool) -> float:
     """Return the sum, over a set of episodes, of the chance of drawing a point for each.
 
@@ -111,16 +111,16 @@ def _guided_chance(guide: Guide, kind: int, point: int, active: int, aimed: bool
         if active >> episode & 1:
             weight = guide.aim[kind, episode] - (guide.aim[kind, episode - 1] if episode else 0.0)
             chance += guide.chance[kind, episode, patch] * (weight if aimed else 1.0)
-    return float(chance / (guide.starts[patch + 1] - guide.starts[patch]))
+    return chance / (guide.starts[patch + 1] - guide.starts[patch])
 
 
-@inlined
+@helper
 def draw_source(
     prior: Prior, grid: Grid, mirror: Mirror, guide: Guide, stack: Stack, kind: int, stream: Array
 ) -> None:
     """Fill the spare slots with a single dipole or a pair, at a point drawn from the guide."""
     n_episodes = len(stack.level)
-    aim = categorical(stream, guide.aim[kind])
+    aim = categorical(stream, guide.aim[kind], n_episodes)
     point, active = _draw_guided(guide, kind, aim, stream), 1 << aim
     for episode in range(n_episodes):
         if uniform(stream) * n_episodes < MORE_EPISODES:
@@ -133,13 +133,13 @@ def draw_source(
         strength = 0.0
         if prior.strength_rate:
             rate = FAINT_RATE if uniform(stream) < FAINT_SHARE else prior.strength_rate
-            strength = -np.log(uniform(stream)) / rate
+            strength = -math.log(uniform(stream)) / rate
         _place(stack, stack.order[position], point, strength, prior.off_grid, stream)
         stack.active[stack.order[position]] = active
         stack.roles[stack.order[position]] = SOURCE if kind == PAIR else _draw_role(prior, stream)
 
 
-@inlined
+@helper
 def source_density(
     prior: Prior, grid: Grid, mirror: Mirror, guide: Guide, stack: Stack, kind: int, position: int
 ) -> float:
@@ -165,12 +165,12 @@ def source_density(
     if prior.strength_rate:
         for member in range(position, position + kind + 1):
             strength = stack.marks[stack.order[member], 3]
-            faint = np.exp((prior.strength_rate - FAINT_RATE) * strength) * FAINT_RATE
+            faint = math.exp((prior.strength_rate - FAINT_RATE) * strength) * FAINT_RATE
             density *= 1.0 - FAINT_SHARE + FAINT_SHARE * faint / prior.strength_rate
-    return float(density)
+    return density
 
 
-@inlined
+@helper
 def _split_ratio(
     prior: Prior, grid: Grid, stack: Stack, parent: int, first: int, second: int
 ) -> float:
@@ -184,12 +184,12 @@ def _split_ratio(
             forward *= 0.5
     ratio = _log_ratio(_hop_chance(grid, one, origin), forward)
     if prior.strength_rate:
-        ratio += np.log(2 * SPLIT_SPREAD * prior.strength_rate)
+        ratio += math.log(2 * SPLIT_SPREAD * prior.strength_rate)
         ratio -= prior.strength_rate * stack.marks[second, 3]
     return ratio
 
 
-@inlined
+@helper
 def split(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     """Replace the top dipole by two at its neighbours.
 
@@ -209,10 +209,10 @@ def split(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
         draw = uniform(stream)
         if draw < 0.5:
             stack.active[first if draw < 0.25 else second] &= ~(1 << episode)
-    return _split_ratio(prior, grid, stack, parent, first, second) if other >= 0.0 else -np.inf
+    return _split_ratio(prior, grid, stack, parent, first, second) if other >= 0.0 else -math.inf
 
 
-@inlined
+@helper
 def merge(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     """Replace the two top dipoles by one at a neighbour of both."""
     count = stack.state[COUNT]
@@ -222,12 +222,12 @@ def merge(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     stack.active[parent] = stack.active[first] | stack.active[second]
     stack.roles[parent] = stack.roles[first]
     ratio = _split_ratio(prior, grid, stack, parent, first, second)
-    if ratio == -np.inf or abs(strength - stack.marks[second, 3]) > SPLIT_SPREAD:
-        return -np.inf
+    if ratio == -math.inf or abs(strength - stack.marks[second, 3]) > SPLIT_SPREAD:
+        return -math.inf
     return -ratio
 
 
-@inlined
+@helper
 def walk(grid: Grid, stack: Stack, n_hops: int, stream: Array) -> float:
     """Take the top dipole along a random path of neighbours."""
     slot = _copy_top(stack)
@@ -239,10 +239,10 @@ def walk(grid: Grid, stack: Stack, n_hops: int, stream: Array) -> float:
         reverse *= _hop_chance(grid, following, point)
         point = following
     stack.points[slot] = point
-    return _log_ratio(reverse, forward) if point != start else -np.inf
+    return _log_ratio(reverse, forward) if point != start else -math.inf
 
 
-@inlined
+@helper
 def jump(guide: Guide, stack: Stack, stream: Array) -> float:
     """Take the top dipole to any point, drawn from the guide for one of its episodes."""
     slot = _copy_top(stack)
@@ -256,18 +256,23 @@ def jump(guide: Guide, stack: Stack, stream: Array) -> float:
     return _log_ratio(reverse, _guided_chance(guide, SINGLE, point, active, False))
 
 
-@inlined
+@helper
+def _is_within(x: float, y: float, z: float, limit: float) -> bool:
+    return (abs(x) <= limit) & (abs(y) <= limit) & (abs(z) <= limit)
+
+
+@helper
 def _locate(grid: Grid, start: int, x: float, y: float, z: float) -> int:
     """Return the first of a point and its neighbours whose cell holds a position, or -1."""
     for j in range(-1, N_NEIGHBORS):
         point = start if j < 0 else grid.neighbors[start, j]
         centre = grid.coords[point]
-        if max(abs(x - centre[0]), abs(y - centre[1]), abs(z - centre[2])) <= 0.5:
-            return int(point)
+        if _is_within(x - centre[0], y - centre[1], z - centre[2], 0.5):
+            return point
     return -1
 
 
-@inlined
+@helper
 def slide(grid: Grid, stack: Stack, step: float, stream: Array) -> float:
     """Shift an off-grid top dipole by up to `step` cells along each axis."""
     slot = _copy_top(stack)
@@ -278,21 +283,21 @@ def slide(grid: Grid, stack: Stack, step: float, stream: Array) -> float:
     point = _locate(grid, start, u, v, w)
     # Irregular cells overlap, so the way back need not lead to the same one.
     if point < 0 or (point != start and _locate(grid, point, x, y, z) != start):
-        return -np.inf
+        return -math.inf
     centre = grid.coords[point]
     stack.points[slot] = point
     offset[0], offset[1], offset[2] = u - centre[0], v - centre[1], w - centre[2]
     return 0.0
 
 
-@inlined
+@helper
 def toggle(prior: Prior, stack: Stack, step: float, stream: Array) -> float:
     """Take the top dipole from its grid point to within `step` cells of it, or back."""
-    offset, step = stack.marks[_copy_top(stack)], min(step, 0.5)
-    reach = max(abs(offset[0]), abs(offset[1]), abs(offset[2]))
-    leaving = np.log(prior.off_grid / (1.0 - prior.off_grid) * (2.0 * step) ** 3)
+    slot, step = _copy_top(stack), step if step < 0.5 else 0.5
+    offset, returning = stack.marks[slot], is_off_grid(stack, slot)
+    if not _is_within(offset[0], offset[1], offset[2], step):
+        return -math.inf
     for axis in range(3):
-        offset[axis] = step * centered(stream) if reach == 0.0 else 0.0
-    if reach > step:
-        return -np.inf
-    return float(leaving if reach == 0.0 else -leaving)
+        offset[axis] = 0.0 if returning else step * centered(stream)
+    leaving = math.log(prior.off_grid / (1.0 - prior.off_grid) * 8.0 * step * step * step)
+    return -leaving if returning else leaving

@@ -1,4 +1,4 @@
-"""A queue of items that threads share inside a kernel."""
+"""A queue of items that threads share inside a kernel: the next item's number, then the end."""
 
 from typing import Any
 
@@ -22,4 +22,4 @@ def _fetch_and_add(_: Any, array: Any, amount: Any) -> Any:
 def claim(queue: Array, size: int) -> tuple[int, int]:
     """Take the start and stop of the next items from a shared queue; empty if none are left."""
     start = _fetch_and_add(queue, size)
-    return start, min(start + size, queue[1])
+    return start, start + size if start + size < queue[1] else queue[1]

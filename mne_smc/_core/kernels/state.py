@@ -1,4 +1,4 @@
-"""The grid, the prior and the particles, as the kernels take them."""
+"""The grid, the likelihood, the prior and the particles, as the kernels take them."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,9 @@ N_NEIGHBORS = 18
 N_TERMS = 9
 #: A dipole's role. A satellite is a part of a source that one point in this head cannot stand for.
 SOURCE, SATELLITE = range(2)
+#: The entries of `Likelihood.terms`.
+CONSTANT, ACTIVATION_COST, SNR, LOG_VARIANCE = range(4)
+N_ENTRIES = LOG_VARIANCE + 2
 
 
 class Grid(NamedTuple):
@@ -21,6 +24,24 @@ class Grid(NamedTuple):
     neighbors: Array  # (n_sources, N_NEIGHBORS), nearest first, padded with the point itself
     hop: Array  # (n_sources, N_NEIGHBORS), the chance of proposing each; 0 for the padding
     stencil: Array  # (n_sources, N_TERMS, N_NEIGHBORS); empty with no interpolation
+
+
+class Likelihood(NamedTuple):
+    """The gain and the data, in modes where the noise is diagonal. Padding is zero.
+
+    For each episode and noise level, `terms` holds the log likelihood of no dipole; what the log
+    likelihood loses with any dipole at all; a typical dipole's squared signal-to-noise ratio, which
+    only scales the proposals; and for each role the log of the factor on the moments' variance.
+    """
+
+    gain: Array  # (n_sources, n_orient, n_modes), float32, with n_modes padded
+    precision: Array  # (n_sources, 3, 3), P at a log strength of 0
+    log_det: Array  # (n_sources,), log|P|
+    weights: Array  # (n_episodes, n_levels, n_modes), W
+    data: Array  # (n_episodes, n_columns, n_modes), with n_columns padded to a multiple of 3
+    table: Array  # (n_sources, n_orient, pad(n_columns, LANES)), GᵀWY if that is fixed; or empty
+    terms: Array  # (n_episodes, n_levels, N_ENTRIES)
+    n_samples: float  # in each episode
 
 
 class Prior(NamedTuple):

@@ -9,6 +9,8 @@ import numpy as np
 from ..common import Array
 from .compiler import inlined
 
+_STEP = 2.0**-52
+
 
 @inlined
 def uniform(stream: Array) -> float:
@@ -18,7 +20,7 @@ def uniform(stream: Array) -> float:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits ^= bits >> np.uint64(31)
-    return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * _STEP
 
 
 @inlined
@@ -30,16 +32,16 @@ def centered(stream: Array) -> float:
 @inlined
 def integer(stream: Array, stop: int) -> int:
     """Draw from ``range(stop)``."""
-    return int(uniform(stream) * stop)
+    return np.int64(uniform(stream) * stop)
 
 
 @inlined
-def categorical(stream: Array, cumulative: Array) -> int:
-    """Draw an index, given the running sum of the weights."""
-    target = uniform(stream) * cumulative[-1]
-    low, high = 0, len(cumulative) - 1
+def categorical(stream: Array, cumulative: Array, size: int) -> int:
+    """Draw an index, given the running sum of `size` weights."""
+    target = uniform(stream) * cumulative[size - 1]
+    low, high = 0, size - 1
     while low < high:
-        middle = (low + high) // 2
+        middle = (low + high) >> 1
         if cumulative[middle] > target:
             high = middle
         else:

@@ -1,22 +1,45 @@
-"""The kernels that Python calls: rounds of moves for many particles, and scans of the grid."""
+"""The kernel that Python calls: rounds of moves for many particles, or a scan of the grid."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from ..common import Array
-from .compiler import kernel, spliced
-from .likelihood import COUNT, Likelihood, Stack, evaluate, forget_factors, forget_slot
-from .moves import JUMP, LEVEL, Target, attempt, score, shuffle_top, swap
+from .compiler import helper, kernel
+from .likelihood import evaluate
+from .moves import JUMP, LEVEL, Target, attempt, keep_trial, score, shuffle_top, swap
 from .queue import claim
-from .state import SOURCE, Grid, Population
+from .stack import COUNT, Stack, mark_placed
+from .state import SOURCE, Population
 from .streams import uniform
 
 
-@spliced
+class Sweep(NamedTuple):
+    """Rounds of moves, which change the particles in place."""
+
+    rates: Array  # how often a round tries each kind of move
+    n_rounds: int
+    seeds: Array  # (n_particles,), uint64
+    scores: Array  # (2, n_particles), is filled with the scores before and after
+
+
+class Scan(NamedTuple):
+    """What each row of points would add to the first particle's log likelihood in an episode."""
+
+    episode: int
+    strength: float  # the log strength of the added dipoles
+    points: Array  # (n_rows, n_added)
+    gains: Array  # (n_rows,), is filled with the answer
+
+
+@helper
 def _read(population: Population, particle: int, stack: Stack) -> None:
     stack.state[COUNT] = population.count[particle]
     for episode in range(len(stack.level)):
-        stack.level[episode], stack.factored[episode] = population.level[particle, episode], 0
+        stack.level[episode] = population.level[particle, episode]
     for position in range(stack.state[COUNT]):
         slot = stack.order[position]
-        forget_slot(stack.known, stack.fetched, slot)
+        mark_placed(stack, slot)
         stack.points[slot] = population.points[particle, position]
         stack.active[slot] = population.active[particle, position]
         stack.roles[slot] = population.roles[particle, position]
@@ -24,7 +47,7 @@ def _read(population: Population, particle: int, stack: Stack) -> None:
             stack.marks[slot, i] = population.marks[particle, position, i]
 
 
-@spliced
+@helper
 def _write(stack: Stack, population: Population, particle: int) -> None:
     population.count[particle] = stack.state[COUNT]
     for episode in range(len(stack.level)):
@@ -38,82 +61,64 @@ def _write(stack: Stack, population: Population, particle: int) -> None:
             population.marks[particle, position, i] = stack.marks[slot, i]
 
 
-@spliced
-def _round(target: Target, rates: Array, stack: Stack, value: float, stream: Array) -> float:
-    """Try the moves of the count, then those of each dipole, then those of the noise."""
-    turn, n_turns = 0, 2
-    while turn < n_turns:
+@helper
+def _try_kinds(target: Target, rates: Array, stack: Stack, first: int, stop: int) -> None:
+    for kind in range(first, stop):
+        if rates[kind]:
+            for _ in range(np.int64(rates[kind] + uniform(stack.stream))):
+                attempt(target, stack, kind)
+
+
+@helper
+def _move(target: Target, population: Population, job: Sweep, particle: int, stack: Stack) -> None:
+    """In each round, try the moves of the count, then those of each dipole, then of the noise."""
+    stack.stream[0] = job.seeds[particle]
+    _read(population, particle, stack)
+    keep_trial(stack, score(target, stack, stack.state[COUNT], -1, True))
+    job.scores[0, particle] = stack.total[0]
+    for _ in range(job.n_rounds):
+        _try_kinds(target, job.rates, stack, 0, JUMP)
         count = stack.state[COUNT]
-        if turn == 1:
-            n_turns += count
-            shuffle_top(stack.order, stack.factored, count, count, stream)
-        if turn == 0:
-            first, stop = 0, JUMP
-        elif turn <= count:
-            first, stop = JUMP, LEVEL
-            swap(stack.order, stack.factored, count - turn, count - 1)
-        else:
-            first, stop = LEVEL, LEVEL + 1
-        for kind in range(first, stop):
-            for _ in range(int(rates[kind] + uniform(stream))):
-                value = attempt(target, stack, kind, value, stream)
-        turn += 1
-    return value
+        shuffle_top(stack, count)
+        for turn in range(count):
+            swap(stack.order, count - 1 - turn, count - 1)
+            _try_kinds(target, job.rates, stack, JUMP, LEVEL)
+        _try_kinds(target, job.rates, stack, LEVEL, LEVEL + 1)
+    job.scores[1, particle] = stack.total[0]
+    _write(stack, population, particle)
+
+
+@helper
+def _add_row(target: Target, job: Scan, row: int, stack: Stack) -> float:
+    """Return the episode's log likelihood with one row of points added to the stack."""
+    count, n_added = stack.state[COUNT], job.points.shape[1]
+    for i in range(n_added):
+        slot = stack.order[count + i]
+        mark_placed(stack, slot)
+        stack.points[slot], stack.active[slot] = job.points[row, i], 1 << job.episode
+        marks, stack.roles[slot] = stack.marks[slot], SOURCE
+        marks[0], marks[1], marks[2], marks[3] = 0.0, 0.0, 0.0, job.strength
+    return evaluate(target.likelihood, target.grid, stack, job.episode, count + n_added)
 
 
 @kernel
-def sweep(
-    target: Target,
-    rates: Array,
-    n_rounds: int,
-    population: Population,
-    seeds: Array,
-    scores: Array,
-    scratch: tuple[Stack, Array],
-    queue: Array,
+def work(
+    target: Target, population: Population, sweep: Sweep, scan: Scan, stack: Stack, queue: Array
 ) -> None:
-    """Move the particles in `queue` in place, writing their `scores` before and after."""
-    stack, stream = scratch
-    start, stop = claim(queue, 2)
-    while start < stop:
-        for particle in range(start, stop):
-            stream[0] = seeds[particle]
-            _read(population, particle, stack)
-            value = scores[0, particle] = score(target, stack, stack.state[COUNT])
-            for _ in range(n_rounds):
-                value = _round(target, rates, stack, value, stream)
-            scores[1, particle] = value
-            _write(stack, population, particle)
-        start, stop = claim(queue, 2)
+    """Scan the rows in `queue` if there are points to scan, or else move the particles in it.
 
-
-@kernel
-def scan(
-    likelihood: Likelihood,
-    grid: Grid,
-    base: Population,
-    newborn: tuple[int, float],
-    points: Array,
-    scores: Array,
-    stack: Stack,
-    queue: Array,
-) -> None:
-    """Overwrite `scores` with the log likelihood of ``base[0]`` plus each row of `points`.
-
-    `newborn` holds the episodes and the log strength of the added dipoles.
+    As two kernels, they would each compile the likelihood.
     """
-    _read(base, 0, stack)
-    count, n_added = stack.state[COUNT], points.shape[1]
-    start, stop = claim(queue, 64)
-    while start < stop:
-        for row in range(start, stop):
-            for i in range(n_added):
-                slot = stack.order[count + i]
-                forget_slot(stack.known, stack.fetched, slot)
-                stack.points[slot], stack.active[slot] = points[row, i], newborn[0]
-                for axis in range(3):
-                    stack.marks[slot, axis] = 0.0
-                stack.marks[slot, 3], stack.roles[slot] = newborn[1], SOURCE
-            forget_factors(stack.factored, count)
-            scores[row] = evaluate(likelihood, grid, stack, count + n_added)
-        start, stop = claim(queue, 64)
+    is_scan, alone = len(scan.points) > 0, 0.0
+    if is_scan:
+        _read(population, 0, stack)
+        alone = evaluate(target.likelihood, target.grid, stack, scan.episode, stack.state[COUNT])
+    while True:
+        start, stop = claim(queue, 64 if is_scan else 2)
+        if start >= stop:
+            return
+        for item in range(start, stop):
+            if is_scan:
+                scan.gains[item] = _add_row(target, scan, item, stack) - alone
+            else:
+                _move(target, population, sweep, item, stack)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..common import Array
-from ..kernels.interpolation import fit_stencils
+from ..common import Array, isolated
+from ..kernels.interpolation import SYSTEM_SHAPE, fit_stencils
+from ..kernels.records import pack
 from ..kernels.state import N_NEIGHBORS, N_TERMS, Grid
+from ..threads import Threads
 
 #: The reach and the width of the local proposal (m). Coarse grids widen both.
 RADIUS, WIDTH = 0.01, 0.005
@@ -25,6 +27,10 @@ class Patches(NamedTuple):
     patch: Array  # (n_sources,), the patch of each allowed point
     members: Array  # the allowed points, sorted by patch, with the most central one of each first
     starts: Array  # (n_patches + 1,), where each patch begins in `members`
+
+
+class _Scratch(NamedTuple):
+    system: Array
 
 
 def make_patches(positions: Array, allowed: Array, merge: bool) -> Patches:
@@ -64,8 +70,14 @@ def make_grid(positions: Array, interpolate: bool, n_threads: int = 1) -> Grid:
     coords = np.ascontiguousarray(positions @ np.linalg.inv(to_meters))
     interpolate = interpolate and n_sources > N_NEIGHBORS and spacing <= MAX_INTERPOLATED_SPACING
     stencil = np.zeros((n_sources * interpolate, N_TERMS, N_NEIGHBORS), np.float32)
-    fit_stencils(coords, neighbors, stencil, np.empty((N_TERMS, N_TERMS + N_NEIGHBORS)))
-    return Grid(coords, spacing, to_meters, neighbors, hop, stencil)
+    grid = Grid(coords, spacing, to_meters, neighbors, hop, stencil)
+
+    def task(_: int, queue: Array) -> None:
+        fit_stencils(pack(grid), pack(_Scratch(isolated(SYSTEM_SHAPE))), queue)
+
+    with Threads(n_threads) as threads:
+        threads.share(task, len(stencil), batch=100_000)
+    return grid
 
 
 def _lattice_axes(positions: Array, neighbors: Array, distance: Array, spacing: float) -> Array:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ..common import Array
-from ..kernels.interpolation import interpolate
+from ..kernels.interpolation import polynomial_terms
 from ..kernels.simd import pad
-from ..kernels.state import N_NEIGHBORS, Grid
+from ..kernels.state import Grid
 from ..threads import Threads
 from .grid import Patches, make_patches
 
@@ -188,14 +188,14 @@ def make_sources(
 
 def gain_at(sources: Sources, points: Array, positions: Array) -> Array:
     """Return the whitened gain of some dipoles, shape (n_dipoles, n_orient, n_modes)."""
-    space, width = sources.space, sources.gain.shape[2]
+    space, grid = sources.space, sources.space.grid
     gain = sources.gain[points].astype(float)
     shifts = positions - space.positions[points]
-    blend = np.empty(3 * width + N_NEIGHBORS, np.float32)
     for k in np.flatnonzero(shifts.any(axis=1)):
-        offset = np.linalg.solve(space.grid.to_meters.T, shifts[k])
-        interpolate(sources.gain, space.grid, int(points[k]), offset, blend)
-        gain[k] = blend[: 3 * width].reshape(3, width)
+        terms = polynomial_terms(*np.linalg.solve(grid.to_meters.T, shifts[k]))
+        weights = np.array(terms) @ grid.stencil[points[k]]
+        around = sources.gain[grid.neighbors[points[k]]] - gain[k]
+        gain[k] += (weights @ around.reshape(len(weights), -1)).reshape(3, -1)
     return gain[..., : len(sources.whitener)]
 
 
