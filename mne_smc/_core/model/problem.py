@@ -5,9 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import Array, isolated
-from ..kernels.likelihood import CONSTANT, LOG_VARIANCE, N_ENTRIES, SNR, TOLL, Likelihood
 from ..kernels.simd import LANES, pad
-from ..kernels.state import Mirror, Prior
+from ..kernels.state import (
+    ACTIVATION_COST,
+    CONSTANT,
+    LOG_VARIANCE,
+    N_ENTRIES,
+    SNR,
+    Likelihood,
+    Mirror,
+    Prior,
+)
 from ..options import Options
 from ..threads import Threads
 from .assumptions import (
@@ -92,7 +100,7 @@ def _unknown_noise(
     silent = log_density(data, levels.silent)
     active = log_density(data, levels.active) + levels.leniency - episodes.penalty[:, None]
     terms = np.empty((n_episodes, n_levels, N_ENTRIES))
-    terms[..., CONSTANT], terms[..., TOLL] = silent, silent - active
+    terms[..., CONSTANT], terms[..., ACTIVATION_COST] = silent, silent - active
     terms[..., SNR] = 0.5 * levels.power[:, None] * (precision @ noise.reached)
     shares = np.array([SOURCE_POWER, SATELLITE_POWER])
     if variance is None:

@@ -1,6 +1,5 @@
 """The prior on pairs of dipoles that mirror each other in the midline."""
 
-import inspect
 from itertools import combinations
 
 import numpy as np
@@ -38,9 +37,8 @@ def find_partners(mirror: Mirror, points: Array) -> Array:
     """Return for each dipole the index of its probable mirror image, or -1."""
     partners = np.full(len(points), -1)
     pairs = combinations(range(len(points) if len(mirror.image) else 0), 2)
-    plain_odds = inspect.unwrap(pair_odds)  # Not worth compiling for so few.
     ranked = sorted(
-        ((plain_odds(mirror, points[i], points[j]), i, j) for i, j in pairs), reverse=True
+        ((pair_odds(mirror, points[i], points[j]), i, j) for i, j in pairs), reverse=True
     )
     for odds, i, j in ranked:
         if odds > 1 and partners[i] == partners[j] == -1:

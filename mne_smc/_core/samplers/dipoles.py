@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ..common import Array, isolated
-from ..kernels.likelihood import make_stack
-from ..kernels.moves import Schedule, Target
+from ..common import Array
+from ..kernels.moves import Schedule
 from ..kernels.state import SOURCE, Grid, Population
-from ..kernels.sweeps import scan, sweep
 from ..model.prior import draw_population
 from ..model.problem import Problem
 from ..threads import Threads
 from .guide import Leads
+from .runner import Runner
 from .tempering import Progress, Run, temper
 
 #: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
@@ -20,8 +19,6 @@ GUIDE_INTERVAL = 2
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
 SETTLED = 0.45
 MAX_SWEEPS = 30
-#: A scan of fewer points is not worth waking the other threads for.
-FEWEST_SHARED = 256
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
 FINAL_SWEEPS = 4
 #: The fewest while the likeliest count leads the next by less than this probability.
@@ -88,12 +85,8 @@ class DipoleModel:
     ) -> None:
         self.problem, self.grid = problem, grid
         self._rates = _rates(schedule or Schedule(), problem)
-        self._threads = threads
+        self._runner = Runner(problem, grid, threads)
         likelihood, prior = problem.likelihood, problem.prior
-        self._scratch = [
-            (make_stack(likelihood, prior.n_places), isolated((1,), np.uint64))
-            for _ in range(threads.count)
-        ]
         weights, n_episodes = np.exp(prior.log_weight), len(likelihood.data)
         self._leads = Leads(problem.patches, weights, problem.mirror, n_episodes)
         self._guide = self._leads.make_guide()
@@ -136,17 +129,8 @@ class DipoleModel:
         self, population: Population, exponent: float, n_rounds: int, rng: np.random.Generator
     ) -> Array:
         """Move particles in place; return their log likelihoods before and after, as two rows."""
-        n_particles, (likelihood, prior, mirror, *_) = len(population.count), self.problem
-        target = Target(likelihood, self.grid, prior, mirror, self._guide, float(exponent))
-        seeds = rng.integers(2**64, size=n_particles, dtype=np.uint64)
-        values = np.empty((2, n_particles))
-
-        def task(thread: int, queue: Array) -> None:
-            scratch = self._scratch[thread]
-            sweep(target, self._rates, n_rounds, population, seeds, values, scratch, queue)
-
-        self._threads.share(task, n_particles, batch=2000)
-        return values
+        seeds = rng.integers(2**64, size=len(population.count), dtype=np.uint64)
+        return self._runner.sweep(population, self._guide, exponent, self._rates, n_rounds, seeds)
 
     def follow_residual(
         self, population: Population, weights: Array, exponent: float, rng: np.random.Generator
@@ -164,26 +148,10 @@ class DipoleModel:
             if base.count[0] and rng.random() < 0.5:
                 base.count[0] -= 1  # A sweep leaves the dipoles in random order.
                 strength = base.marks[0, base.count[0], 3]
-            newborn = 1 << episode, strength
-            alone = self._scan(base, newborn, np.empty((1, 0), np.int64))
             for kind, points in self._leads.points.items():
-                with np.errstate(invalid="ignore"):  # The particle itself may be impossible.
-                    scores = self._scan(base, newborn, points) - alone
+                scores = self._runner.scan(base, episode, strength, points)
                 self._leads.learn(kind, episode, scores, exponent)
         self._guide = self._leads.make_guide()
-
-    def _scan(self, base: Population, newborn: tuple[int, float], points: Array) -> Array:
-        scores, likelihood = np.empty(len(points)), self.problem.likelihood
-
-        def task(thread: int, queue: Array) -> None:
-            stack = self._scratch[thread][0]
-            scan(likelihood, self.grid, base, newborn, points, scores, stack, queue)
-
-        if len(scores) < FEWEST_SHARED:
-            task(0, np.array([0, len(scores)]))
-        else:
-            self._threads.share(task, len(scores), batch=100_000)
-        return scores
 
 
 def _draw_from_chains(
