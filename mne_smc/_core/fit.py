@@ -13,7 +13,8 @@ from .model.problem import pose_known, pose_unknown
 from .model.segment import Segment
 from .model.sources import Sources, gain_at
 from .options import Options
-from .samplers.dipoles import DipoleModel, sample
+from .samplers.dipoles import DipoleModel
+from .samplers.islands import sample
 from .samplers.tempering import Progress
 from .threads import Threads
 
@@ -51,7 +52,7 @@ def fit(
         problem = pose_unknown(sources, *window.model, scaled, threads)
 
     model = DipoleModel(problem, space.grid, threads)
-    run = sample(model, options.n_particles, rng, progress, thrifty=window.is_inferred)
+    run, error = sample(model, options.n_particles, rng, progress, few_chains=window.is_inferred)
 
     particles = make_particles(run, space, options.max_dipoles)
     estimator = Estimator(sources, window, options, problem.off_grid, problem.mirror)
@@ -65,8 +66,9 @@ def fit(
         n_components=n_times,
         background=0.0,
         gain_error=0.0,
-        warnings=tuple(sampler_doubts(particles, model.settled, options, space.weights)),
+        warnings=tuple(sampler_doubts(particles, error, options, space.weights)),
         assessments=assessments,
+        monte_carlo_error=error,
         position_error=estimator.position_error,
     )
     if isinstance(window, InferredWindow):

@@ -1,3 +1,5 @@
+"""The chance of a source in a region, against a simulation of the head model's error."""
+
 from types import SimpleNamespace
 
 import numpy as np

@@ -9,14 +9,19 @@ from .locations import Particles
 
 #: Fewer effective particles than this, or more mass on `max_dipoles` than this, earn a warning.
 FEWEST_PARTICLES, PILE_UP = 20, 0.25
+#: A Monte Carlo standard error above this earns one too.
+UNSTEADY = 0.1
 #: Dipoles that explain this share leave nothing for widespread activity to add.
 COMPLETE = 0.99
 
 
 def sampler_doubts(
-    particles: Particles, settled: bool, options: Options, weights: Array
+    particles: Particles, error: float, options: Options, weights: Array
 ) -> list[str]:
-    """Look for a count at its limit, and for particles that do not stand for the posterior."""
+    """Look for a count at its limit, and for particles that do not stand for the posterior.
+
+    `error` is the Monte Carlo standard error of the probabilities.
+    """
     messages, n_allowed = [], np.count_nonzero(weights)
     piled = particles.weights[particles.n_dipoles == options.max_dipoles].sum()
     if options.n_dipoles is None and options.max_dipoles < n_allowed and piled > PILE_UP:
@@ -27,11 +32,16 @@ def sampler_doubts(
             "forward solution."
         )
     n_effective = 1 / (particles.weights**2).sum()
-    if n_effective < FEWEST_PARTICLES or not settled:
-        sign = f"only {n_effective:.0f} carry weight" if settled else "they had not settled"
+    if n_effective < FEWEST_PARTICLES:
         messages.append(
-            f"The particles have degenerated ({sign}), so the uncertainty is unreliable. "
-            f"Raise n_particles above {options.n_particles}."
+            f"The particles have degenerated (only {n_effective:.0f} carry weight), so the "
+            f"uncertainty is unreliable. Raise n_particles above {options.n_particles}."
+        )
+    elif error > UNSTEADY:
+        messages.append(
+            f"The answer is not steady: independent runs of the sampler leave its probabilities "
+            f"uncertain by {error:.2f}, so another seed may give other dipoles. Raise n_particles "
+            f"above {options.n_particles}, or fit a shorter window."
         )
     return messages
 

@@ -83,6 +83,9 @@ class Posterior:
         For each count, the goodness of fit and when each dipole is active.
     position_error : float
         The head model's error of position in m, along each axis: the value of ``coreg_std``.
+    monte_carlo_error : float
+        The standard error of the probabilities of the count and of the dipoles, from independent
+        runs of the sampler; NaN if it was not measured.
     """
 
     particles: Particles
@@ -95,6 +98,7 @@ class Posterior:
     warnings: tuple[str, ...]
     assessments: dict[int, Assessment] = field(default_factory=dict)
     position_error: float = 0.0
+    monte_carlo_error: float = np.nan
 
     @property
     def n_dipoles_probability(self) -> Array:

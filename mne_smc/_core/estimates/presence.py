@@ -9,11 +9,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import chndtr, softmax
 
 from ..common import Array
+from ..model.assumptions import DIPOLE_RADIUS
 from .locations import Particles
 from .posterior import Posterior
-
-#: A dipole's probability is that of a source within this distance (m) of it.
-DIPOLE_RADIUS = 0.02
 
 
 def _chance_of_any(particles: Particles, chances: Array) -> float:

@@ -65,6 +65,8 @@ OFF_GRID = 0.5
 
 # After sampling.
 
+#: A dipole's probability is that of a source within this distance (m) of it.
+DIPOLE_RADIUS = 0.02
 #: The moments allow for an error of this share of the peak's field, along any of their axes.
 MOMENT_ERROR = 0.003
 #: The dipoles should explain this share of a loud response.

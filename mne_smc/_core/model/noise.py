@@ -51,7 +51,7 @@ class Noise(NamedTuple):
         return np.array([self.ongoing, 1 - self.ongoing])
 
     def mean_power(self, data: Array, leverage: Array | float = 0.0) -> Array:
-        """Return the power (2, n) of ongoing activity and sensor noise in data (n_draws, n_modes, n).
+        """Return the power (2, n) of ongoing activity and sensor noise in (n_draws, n_modes, n).
 
         The first is measured along the brain's fields, where it can pass for a dipole. A sample
         that helped to make the whitener is given the power that a new one would have.

@@ -10,10 +10,7 @@ from ..model.problem import Problem
 from ..threads import Threads
 from .guide import Leads
 from .runner import Runner
-from .tempering import Progress, Run, temper
 
-#: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
-ESS_RATIO, CAREFUL_ESS_RATIO = (0.4, 0.49), (0.6, 0.7)
 #: The guide is refreshed once in this many sweeps.
 GUIDE_INTERVAL = 2
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
@@ -23,12 +20,8 @@ MAX_SWEEPS = 30
 FINAL_SWEEPS = 4
 #: The fewest while the likeliest count leads the next by less than this probability.
 CLOSE_CALL_SWEEPS, CLOSE_CALL = 8, 0.5
-#: With a lead below this, every particle gets more rounds: this many over the number of modes.
-TIE, TIE_WORK = 0.2, 700
 #: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
 ROUNDS = 3
-#: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
-CHAINS, FEWEST_CHAINS = 0.08, 50
 
 
 def count_sources(population: Population) -> Array:
@@ -37,7 +30,7 @@ def count_sources(population: Population) -> Array:
     return (used & (population.roles == SOURCE)).sum(axis=1)
 
 
-def _count_lead(population: Population, weights: Array) -> float:
+def count_lead(population: Population, weights: Array) -> float:
     """Return by how much probability the likeliest count leads the next."""
     second, first = np.sort(np.bincount(count_sources(population), weights, 2))[-2:]
     return float(first - second)
@@ -46,7 +39,7 @@ def _count_lead(population: Population, weights: Array) -> float:
 def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:
     if exponent < 1:
         return 1
-    return CLOSE_CALL_SWEEPS if _count_lead(population, weights) < CLOSE_CALL else FINAL_SWEEPS
+    return CLOSE_CALL_SWEEPS if count_lead(population, weights) < CLOSE_CALL else FINAL_SWEEPS
 
 
 def _is_rising(before: Array, after: Array, weights: Array, margin: float) -> bool:
@@ -92,7 +85,6 @@ class DipoleModel:
         self._guide = self._leads.make_guide()
         self.n_rounds = ROUNDS if prior.off_grid or prior.strength_rate or prior.width else 1
         self._n_sweeps = 0
-        self.settled = True
 
     def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[Population, Array]:
         """Draw particles from the prior."""
@@ -114,14 +106,10 @@ class DipoleModel:
             self._n_sweeps += 1
             counts = state.count.copy()
             before, after = self.sweep(state, exponent, self.n_rounds, rng)
-            self.settled = not _is_rising(exponent * before, exponent * after, weights, SETTLED)
+            settled = not _is_rising(exponent * before, exponent * after, weights, SETTLED)
             # A faint source that few particles have found hardly moves the mean likelihood.
             growing = exponent == 1 and _is_rising(counts, state.count, weights, 0.0)
-            if (
-                self.settled
-                and not growing
-                and n_done >= _required_sweeps(state, weights, exponent)
-            ):
+            if settled and not growing and n_done >= _required_sweeps(state, weights, exponent):
                 break
         return state, after
 
@@ -152,55 +140,3 @@ class DipoleModel:
                 scores = self._runner.scan(base, episode, strength, points)
                 self._leads.learn(kind, episode, scores, exponent)
         self._guide = self._leads.make_guide()
-
-
-def _draw_from_chains(
-    model: DipoleModel,
-    run: Run[Population],
-    n_particles: int,
-    n_rounds: int,
-    rng: np.random.Generator,
-) -> Run[Population]:
-    """Go on with each chain, and return its states after successive sweeps as the particles."""
-    states, values = [run.state], [run.log_likelihood]
-    while len(states) * len(run.weights) < n_particles:
-        states.append(Population(*(field.copy() for field in states[-1])))
-        values.append(model.sweep(states[-1], 1.0, n_rounds, rng)[1])
-    last = slice(-n_particles, None)
-    draws = Population(*(np.concatenate(fields)[last] for fields in zip(*states, strict=True)))
-    weights = np.tile(run.weights, len(states))[last]
-    return Run(draws, weights / weights.sum(), np.concatenate(values)[last], run.history)
-
-
-def sample(
-    model: DipoleModel,
-    n_particles: int,
-    rng: np.random.Generator,
-    progress: Progress | None = None,
-    thrifty: bool = True,
-) -> Run[Population]:
-    """Return particles from the posterior.
-
-    If `thrifty`, only a few chains are tempered, the more the more dipoles they find.
-    """
-    if not thrifty:
-        return temper(model, n_particles, rng, CAREFUL_ESS_RATIO, progress)
-
-    def count_chains(mean_count: float) -> int:
-        wanted = int(CHAINS * n_particles * max(mean_count, 1) ** 0.7)
-        return min(max(wanted, FEWEST_CHAINS), n_particles)
-
-    def resize(state: Population) -> int:
-        return count_chains(count_sources(state).mean())
-
-    n_chains = count_chains(0)
-    run = temper(model, n_chains, rng, ESS_RATIO, progress, resize)
-    history = run.history._replace(ess=run.history.ess * n_particles / n_chains)
-    n_rounds = 2 if _count_lead(run.state, run.weights) < CLOSE_CALL else 1
-    drawn = _draw_from_chains(model, run._replace(history=history), n_particles, n_rounds, rng)
-    # Seeds would break a near tie by chance. Few modes make it cheap to look at it for longer.
-    n_rounds = TIE_WORK // model.problem.likelihood.gain.shape[2]
-    if _count_lead(drawn.state, drawn.weights) < TIE and n_rounds > 2:
-        values = model.sweep(drawn.state, 1.0, min(n_rounds, MAX_SWEEPS), rng)[1]
-        drawn = drawn._replace(log_likelihood=values)
-    return drawn

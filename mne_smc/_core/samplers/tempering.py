@@ -62,6 +62,13 @@ class Run(NamedTuple, Generic[State]):
     weights: Array
     log_likelihood: Array
     history: History
+    log_evidences: Array  # of each island; their particles follow each other in equal blocks
+
+
+def _resample_islands(log_weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Return the indices of `size` survivors on each island, which has a row of log weights."""
+    survivors = np.array([systematic_resample(row, rng, size) for row in np.exp(log_weights)])
+    return (survivors + log_weights.shape[1] * np.arange(len(log_weights))[:, None]).ravel()
 
 
 def temper(
@@ -71,35 +78,41 @@ def temper(
     ess_ratio: tuple[float, float] = ESS_RATIO,
     progress: Progress | None = None,
     resize: Callable[[State], int] | None = None,
+    n_islands: int = 1,
 ) -> Run[State]:
     """Carry particles from the prior to the posterior; `progress` is told each exponent.
 
-    `resize` chooses, from the particles, how many there are to be after resampling.
+    `resize` chooses, from the particles, how many there are to be after resampling. The particles
+    form islands of equal size, which share the exponents but are weighted and resampled apart.
     """
-    state, log_likelihood = model.draw(n_particles, rng)
-    if not np.isfinite(log_likelihood).any():
+    size = -(-n_particles // n_islands)
+    state, log_likelihood = model.draw(n_islands * size, rng)
+    if not np.isfinite(log_likelihood.reshape(n_islands, size)).any(axis=1).all():
         raise ValueError("No draw from the prior has a finite likelihood; check the data's units.")
-    log_weights = np.full(n_particles, -np.log(n_particles))
-    exponent, log_evidence, steps = 0.0, 0.0, []
+    log_weights, log_evidences = np.full((n_islands, size), -np.log(size)), np.zeros(n_islands)
+    exponent, steps = 0.0, []
     while exponent < 1:
-        limit = 1 - exponent
-        increment = next_increment(log_weights, log_likelihood, limit, ess_ratio)
+        limit, by_island = 1 - exponent, log_likelihood.reshape(log_weights.shape)
+        relative = by_island - by_island.max(axis=1, keepdims=True)
+        increment = next_increment(log_weights.ravel(), relative.ravel(), limit, ess_ratio)
         exponent = 1.0 if increment == limit else exponent + increment
 
-        log_weights, log_total = normalize(log_weights + increment * log_likelihood)
-        log_evidence += log_total
+        for island, row in enumerate(log_weights + increment * by_island):
+            log_weights[island], log_total = normalize(row)
+            log_evidences[island] += log_total
 
-        ess = effective_size(log_weights)
-        share = ess / len(log_weights)
+        share = effective_size(log_weights.ravel()) / log_weights.size
         resampled = share < 0.5
         if resampled:
-            size = resize(state) if resize else n_particles
-            state = model.select(state, systematic_resample(np.exp(log_weights), rng, size))
-            log_weights = np.full(size, -np.log(size))
+            size = -(-resize(state) // n_islands) if resize else size
+            state = model.select(state, _resample_islands(log_weights, size, rng))
+            log_weights = np.full((n_islands, size), -np.log(size))
 
-        state, log_likelihood = model.move(state, np.exp(log_weights), exponent, rng)
+        weights = np.exp(log_weights).ravel() / n_islands
+        state, log_likelihood = model.move(state, weights, exponent, rng)
+        log_evidence = np.logaddexp.reduce(log_evidences) - np.log(n_islands)
         steps.append((exponent, share * n_particles, resampled, log_evidence))
         if progress is not None:
             progress(exponent)
     history = History(*map(np.array, zip(*steps, strict=True)))
-    return Run(state, np.exp(log_weights), log_likelihood, history)
+    return Run(state, weights, log_likelihood, history, log_evidences)

@@ -35,7 +35,8 @@ from mne_smc._core.model.segment import Segment
 from mne_smc._core.model.symmetry import make_mirror
 from mne_smc._core.options import Options
 from mne_smc._core.samplers import weights
-from mne_smc._core.samplers.dipoles import DipoleModel, sample
+from mne_smc._core.samplers.dipoles import DipoleModel
+from mne_smc._core.samplers.islands import sample
 from mne_smc._core.threads import Threads
 
 pytestmark = pytest.mark.filterwarnings("ignore:The number of dipoles piles up")
@@ -154,7 +155,7 @@ def test_posterior_of_the_default_model(monkeypatch):
     for seed in range(20):
         with Threads() as threads:
             model = DipoleModel(problem, sources.space.grid, threads)
-            run = sample(model, 4000, np.random.default_rng(seed))
+            run = sample(model, 4000, np.random.default_rng(seed)).run
         found = make_particles(run, sources.space, 2)
         occupied = (found.sources[..., None] == np.arange(5)).any(axis=1)
         counts = np.bincount(found.n_dipoles, found.weights, 3)

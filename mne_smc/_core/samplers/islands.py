@@ -1,0 +1,176 @@
+"""Sample with independent populations, and add more until they agree.
+
+Particles that descend from the same ancestors share their errors, so their spread cannot show the
+Monte Carlo error. The spread between islands, which are never resampled together, does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Array
+from ..kernels.state import SOURCE, Population
+from ..model.assumptions import DIPOLE_RADIUS
+from .dipoles import CLOSE_CALL, DipoleModel, count_lead, count_sources
+from .tempering import History, Progress, Run, temper
+
+#: The islands that are tempered at a time, and the most such batches.
+N_ISLANDS, MOST_BATCHES = 4, 5
+#: Sampling stops once the standard error of the stated probabilities is below this.
+STEADY = 0.05
+#: An island loses weight if its log evidence and log likelihood lag the best one's by more.
+LARGEST_LAG = 5.0
+#: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
+ESS_RATIO, CAREFUL_ESS_RATIO = (0.4, 0.49), (0.6, 0.7)
+#: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
+CHAIN_SHARE, FEWEST_CHAINS = 0.08, 48
+#: The islands are compared at the dipoles of so many particles.
+N_PROBES = 12
+
+
+class Sample(NamedTuple):
+    """The particles of all islands, and how far the islands disagree."""
+
+    run: Run[Population]
+    monte_carlo_error: float
+
+
+class _Island(NamedTuple):
+    """One island's draws from the posterior, whose weights sum to 1."""
+
+    state: Population
+    weights: Array
+    log_likelihood: Array
+    log_evidence: float
+
+
+def _join(states: list[Population]) -> Population:
+    return Population(*map(np.concatenate, zip(*states, strict=True)))
+
+
+def _temper_chains(
+    model: DipoleModel, n_particles: int, rng: np.random.Generator, progress: Progress | None
+) -> Run[Population]:
+    """Temper fewer particles than are asked for: the more, the more dipoles they find."""
+
+    def count_chains(mean_count: float) -> int:
+        return max(int(CHAIN_SHARE * n_particles * max(mean_count, 1) ** 0.7), FEWEST_CHAINS)
+
+    def resize(state: Population) -> int:
+        return count_chains(count_sources(state).mean())
+
+    n_chains = count_chains(0)
+    run = temper(model, n_chains, rng, ESS_RATIO, progress, resize, N_ISLANDS)
+    return run._replace(history=run.history._replace(ess=run.history.ess * n_particles / n_chains))
+
+
+def _temper_all(
+    model: DipoleModel, n_particles: int, rng: np.random.Generator, progress: Progress | None
+) -> Run[Population]:
+    """Temper every particle, as the paper does."""
+    n_chains = max(n_particles, FEWEST_CHAINS)
+    run = temper(model, n_chains, rng, CAREFUL_ESS_RATIO, progress, n_islands=N_ISLANDS)
+    return run._replace(history=run.history._replace(ess=run.history.ess * n_particles / n_chains))
+
+
+def _draw_islands(
+    model: DipoleModel, run: Run[Population], n_particles: int, rng: np.random.Generator
+) -> list[_Island]:
+    """Go on with each particle as a Markov chain, until there are `n_particles` states in all."""
+    n_rounds = 2 if count_lead(run.state, run.weights) < CLOSE_CALL else 1
+    states, values = [run.state], [run.log_likelihood]
+    while len(states) * len(run.weights) < n_particles:
+        states.append(Population(*(field.copy() for field in states[-1])))
+        values.append(model.sweep(states[-1], 1.0, n_rounds, rng)[1])
+    draws, log_likelihood = _join(states), np.concatenate(values)
+    weights = np.tile(run.weights, len(states))
+    places = np.arange(len(weights)).reshape(len(states), N_ISLANDS, -1)
+    islands = []
+    for island, log_evidence in enumerate(run.log_evidences):
+        rows = places[:, island].ravel()
+        own = weights[rows] / weights[rows].sum()
+        islands.append(_Island(model.select(draws, rows), own, log_likelihood[rows], log_evidence))
+    return islands
+
+
+def _weigh(islands: list[_Island]) -> Array:
+    """Return equal weights, but for islands that have missed the posterior's main mode.
+
+    Weighing by the evidence alone would leave a single island, as its estimate is noisy.
+    """
+    evidence = np.array([island.log_evidence for island in islands])
+    fit = np.array([np.median(island.log_likelihood) for island in islands])
+    lag = np.minimum(evidence.max() - evidence, fit[evidence.argmax()] - fit)
+    weights = np.exp(-(lag - LARGEST_LAG).clip(0))
+    return weights / weights.sum()
+
+
+def _source_positions(model: DipoleModel, state: Population) -> Array:
+    """Return the positions (n_particles, n_places, 3) of the sources in m, and else NaN."""
+    n_places = max(int(state.count.max()), 1)
+    used = (np.arange(n_places) < state.count[:, None]) & (state.roles[:, :n_places] == SOURCE)
+    cells = model.grid.coords[state.points[:, :n_places] * used] + state.marks[:, :n_places, :3]
+    return np.where(used[..., None], cells * model.grid.spacing, np.nan)
+
+
+def _monte_carlo_error(model: DipoleModel, islands: list[_Island], shares: Array) -> float:
+    """Return the standard error of the count's probability or of a typical dipole's, if larger."""
+    n_free = 1 / (shares @ shares) - 1
+    if n_free < 0.5:  # One island has all the weight, and nothing to be compared with.
+        return 0.5
+
+    def variance(chances: Array) -> Array:
+        return shares @ (chances - shares @ chances) ** 2 / n_free
+
+    n_counts = len(model.problem.prior.log_count)
+    counts = np.array([np.bincount(count_sources(i.state), i.weights, n_counts) for i in islands])
+    of_count = variance(counts[:, (shares @ counts).argmax()])
+
+    positions = [_source_positions(model, island.state) for island in islands]
+    owners = np.searchsorted(np.cumsum(shares), (np.arange(N_PROBES) + 0.5) / N_PROBES)
+    probes = np.vstack([positions[k][-1 - j % len(positions[k])] for j, k in enumerate(owners)])
+    probes = probes[np.isfinite(probes[:, 0])]
+    if not len(probes):
+        return float(np.sqrt(of_count))
+    near = []
+    for island, at in zip(islands, positions, strict=True):
+        squared = (at**2).sum(axis=2)[..., None] - 2 * at @ probes.T + (probes**2).sum(axis=1)
+        near.append(island.weights @ (squared < DIPOLE_RADIUS**2).any(axis=1))
+    return float(np.sqrt(max(of_count, variance(np.array(near)).mean())))
+
+
+def _pool(
+    model: DipoleModel, islands: list[_Island], shares: Array, n_particles: int, history: History
+) -> Run[Population]:
+    """Return `n_particles` draws, evenly spaced among those of all islands."""
+    weights = np.concatenate([share * i.weights for share, i in zip(shares, islands, strict=True)])
+    log_likelihood = np.concatenate([island.log_likelihood for island in islands])
+    rows = np.linspace(len(weights) - 1, 0, n_particles).round().astype(int)[::-1]
+    state = model.select(_join([island.state for island in islands]), rows)
+    evidences = np.array([island.log_evidence for island in islands])
+    weights = weights[rows] + 1e-300
+    return Run(state, weights / weights.sum(), log_likelihood[rows], history, evidences)
+
+
+def sample(
+    model: DipoleModel,
+    n_particles: int,
+    rng: np.random.Generator,
+    progress: Progress | None = None,
+    few_chains: bool = True,
+) -> Sample:
+    """Return particles from the posterior, with the history of the first batch of islands.
+
+    With `few_chains`, the particles are successive states of fewer chains that were tempered.
+    """
+    islands: list[_Island] = []
+    histories = []
+    for _ in range(MOST_BATCHES):
+        run = (_temper_chains if few_chains else _temper_all)(model, n_particles, rng, progress)
+        histories.append(run.history)
+        islands += _draw_islands(model, run, n_particles, rng)
+        shares, progress = _weigh(islands), None
+        error = _monte_carlo_error(model, islands, shares)
+        if error < STEADY:
+            break
+    return Sample(_pool(model, islands, shares, n_particles, histories[0]), error)
