@@ -355,7 +355,8 @@ class SMCResult:
             peak's time (s), amplitude (nAm) and goodness of fit (%); the credible region's number
             of points and radius (mm); onset and offset (s); the orientation, and the extremes of
             the signed course along it (nAm); the fit's explained variance; the number of a mirror
-            partner; and the probability of each label that the map touches, as a dict.
+            partner; the probability of each label that the map touches, as a dict; and the
+            ``probability`` that a source lies within 20 mm of the dipole.
         """
         from .table import make_rows, make_table
 

@@ -9,6 +9,7 @@ import pandas as pd
 from mne.transforms import apply_trans
 
 from .._core.common import Array
+from .._core.estimates.presence import chance_in_sphere
 from .anatomy import HEMIS, Anatomy, SubjectsDir, find_anatomy
 from .dipoles import amplitudes
 from .record import Fit, FitSet
@@ -34,6 +35,7 @@ COLUMNS = {
     "explained_variance": float,
     "mirror_of": float,
     "label_probabilities": object,
+    "probability": float,
 }
 #: The columns that the tables of a set have besides.
 SET_COLUMNS = ("fit", "n_dipoles", "n_dipoles_probability", "cluster", "left_out")
@@ -99,6 +101,7 @@ def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str,
                 "explained_variance": assessment.explained_variance,
                 "mirror_of": partner + 1 if partner >= 0 else np.nan,
                 "label_probabilities": Probabilities(labels) or None,
+                "probability": chance_in_sphere(fit.posterior, head),
             }
         )
     return rows
