@@ -15,10 +15,11 @@ from .._core.estimates.posterior import Assessment, Configuration, Posterior
 from .._inputs.channels import projector_vectors, type_scales
 from .._inputs.layout import Layout
 from .._inputs.noise.whitening import ignoring
-from .dipoles import amplitudes, head_moments, make_dipoles, radial_axes, spread_along
+from .centre import radial_axes
+from .dipoles import amplitudes, head_moments, make_dipoles, spread_along
 
 #: With no assessment, a dipole counts as active while it has this share of its peak amplitude.
-ACTIVE_SHARE = 0.25
+ROUGH_SPAN_SHARE = 0.25
 
 
 class Record(NamedTuple):
@@ -106,7 +107,7 @@ class Fit(NamedTuple):
         scale = self._residual_scale()[:, None]
         left = (((self.data - self.fitted) / scale) ** 2).sum() / ((self.data / scale) ** 2).sum()
         sizes = np.linalg.norm(self.found.moments, axis=1)
-        spans = [np.flatnonzero(size >= ACTIVE_SHARE * size.max())[[0, -1]] for size in sizes]
+        spans = [np.flatnonzero(size >= ROUGH_SPAN_SHARE * size.max())[[0, -1]] for size in sizes]
         return Assessment(
             explained_variance=max(1 - float(left), 0.0),
             khi2=np.full(len(self.record.times), np.nan),

@@ -19,7 +19,7 @@ from .anatomy import SubjectsDir, find_anatomy
 from .conversions import make_courses_stc, make_evoked, make_stc
 from .record import Fit
 from .summary import as_html, as_text
-from .waveforms.recordings import Recording, make_waveforms
+from .waveforms.recordings import SensorData, make_waveforms
 from .waveforms.weights import make_filter
 
 if TYPE_CHECKING:
@@ -267,8 +267,8 @@ class SMCResult:
 
     @verbose
     def get_waveforms(
-        self, inst: Recording, *, verbose: bool | str | int | None = None
-    ) -> Recording:
+        self, inst: SensorData, *, verbose: bool | str | int | None = None
+    ) -> SensorData:
         """Return the dipoles' waveforms in any data from the same sensors.
 
         The dipoles keep their positions and :attr:`orientations`, and their amplitudes are solved

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from .._core.common import Array
+from .._inputs.sphere import fit_sphere
 from . import head
 
 #: How far (m) a real scalp, and a landmark on it, usually are from the fitted template's.
@@ -50,14 +51,6 @@ class Alignment(NamedTuple):
     def errors(self, points: Array) -> Array:
         """Return how far (m) that leaves them from its scalp."""
         return self.size * np.abs(head.height_above_scalp(self.place(points)))
-
-
-def fit_sphere(points: Array) -> tuple[Array, Array]:
-    """Return the centre of the sphere that fits some points, and their distances from it."""
-    middle = points.mean(axis=0)
-    design = np.c_[2 * (points - middle), np.ones(len(points))]
-    centre = middle + np.linalg.lstsq(design, np.sum((points - middle) ** 2, axis=1))[0][:3]
-    return centre, np.linalg.norm(points - centre, axis=1)
 
 
 def find_inliers(points: Array) -> Array:

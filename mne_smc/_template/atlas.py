@@ -19,7 +19,7 @@ from .._core.common import Array
 from .subject import CORTEX, TO_MNI152
 
 #: The atlas holds only grey matter. A place takes the name of the nearest, up to so far (mm).
-REACH = 10.0
+FARTHEST_GREY_MATTER = 10.0
 #: The cerebellum, which the atlas lacks, is the grey matter under the cerebrum behind this y (mm).
 CEREBELLUM_FRONT = -35.0
 _DEEP_NAMES = {"thalamusproper": "Thalamus-Proper", "accumbensarea": "Accumbens-area"}
@@ -80,7 +80,9 @@ def _grey_matter() -> tuple[KDTree, Array]:
 def volume_names(positions: Array) -> Array:
     """Return the structure at or near each position (fsaverage's frame, m), or None."""
     tree, names = _grey_matter()
-    _, nearest = tree.query(apply_affine(TO_MNI152, 1e3 * positions), distance_upper_bound=REACH)
+    _, nearest = tree.query(
+        apply_affine(TO_MNI152, 1e3 * positions), distance_upper_bound=FARTHEST_GREY_MATTER
+    )
     return names[nearest]
 
 

@@ -11,6 +11,7 @@ from mne.utils import logger
 from .._core.common import Array
 from .._inputs.channels import name_some
 from .._inputs.references import describe_left_out, find_non_electrodes
+from .._inputs.sphere import fit_sphere
 from .._utils.logging import warn
 from . import head, mistakes
 from .alignment import (
@@ -20,7 +21,6 @@ from .alignment import (
     Landmarks,
     align,
     find_inliers,
-    fit_sphere,
 )
 from .names import is_a_cap, look_up
 

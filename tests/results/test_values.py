@@ -9,7 +9,7 @@ from crafted import crafted
 from simulation import PAPER, TARGETS, simulate
 
 from mne_smc import SMCResult, read_smc
-from mne_smc._results.dipoles import radial_axes
+from mne_smc._results.centre import radial_axes
 from mne_smc._results.result import fit_of
 
 CENTRE = np.array([0, 0.01, 0.045])  # of the template's MEG sphere

@@ -14,7 +14,7 @@ from ..record import Fit
 from .classes import RAW_TYPE, EpochsWaveforms, RawWaveforms
 from .weights import make_filter
 
-Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+SensorData: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
 #: So many values of a recording are in memory at once.
 CHUNK_SIZE = 2**21
@@ -116,7 +116,7 @@ def _filter_raw(raw: mne.io.BaseRaw, weights: Array, picks: Array, info: mne.Inf
     return out.set_annotations(annotations)
 
 
-def make_waveforms(fit: Fit, inst: Recording) -> Recording:
+def make_waveforms(fit: Fit, inst: SensorData) -> SensorData:
     """Return the waveforms of `SMCResult.get_waveforms`."""
     if not isinstance(inst, mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw):
         raise TypeError(f"inst must be an Evoked, Epochs or Raw, got {type(inst).__name__}.")

@@ -16,7 +16,7 @@ from ..record import Fit
 #: A dipole rotates if a further direction has this share of the main one's amplitude.
 ROTATION = 0.25
 #: Sensors that moved farther than this (m), and noise that grows more than this, earn a warning.
-LARGEST_SHIFT, LARGEST_AMPLIFICATION = 0.005, 10.0
+FARTHEST_SENSOR_MOVE, LARGEST_AMPLIFICATION = 0.005, 10.0
 
 
 class Filter(NamedTuple):
@@ -58,7 +58,7 @@ def _usable_channels(fit: Fit, info: mne.Info) -> Array:
     gaps = np.linalg.norm(here - fitted, axis=1)
     for group in (meg, ~meg):
         known = gaps[group & np.isfinite(gaps)]
-        if len(known) and (shift := np.median(known)) > LARGEST_SHIFT:
+        if len(known) and (shift := np.median(known)) > FARTHEST_SENSOR_MOVE:
             warn(
                 f"The sensors are {1e3 * shift:.0f} mm from where they were in the fit, so the "
                 "waveforms are biased. Fit data with this head position."
