@@ -6,7 +6,9 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.utils import ProgressBar
+from scipy.special import ndtri
 
 from .._core.common import Seed, make_rng
 from .._core.estimates.posterior import Posterior
@@ -19,9 +21,9 @@ from .._inputs.channels import check_type, index_of
 from .._inputs.ica import component_fields
 from .._inputs.preparation import Operator
 from .._inputs.recording import read_evoked
-from .._results.eyes import check_eyes
-from .._results.result import SMCResult, fit_of
+from .._results.result import SMCResult
 from .._results.results import SMCResults
+from .._template.sensors import has_position
 from .._utils.logging import announce_compilation, verbose
 from .steps import Wrapper, check, draw_seeds, prepare_maps
 from .workers import UNFINISHED, keeping_finished
@@ -37,25 +39,44 @@ def _check_picks(picks: Any, n_components: int) -> list[int]:
     return chosen.astype(int).tolist()
 
 
+def _is_a_pair(posterior: Posterior) -> bool:
+    """Tell whether the dipoles mirror each other, and lie farther apart than they are uncertain.
+
+    Two dipoles side by side make almost the field of one, and are then fitting the head's error.
+    """
+    if not (posterior.assessments[posterior.n_dipoles].partners >= 0).any():
+        return False
+    found = posterior.get_configuration()
+    gap = found.positions[1] - found.positions[0]
+    distance = np.linalg.norm(gap)
+    stds = np.sqrt(found.position_cov @ gap @ gap) / distance
+    return bool(distance > ndtri(0.975) * stds.sum())  # Their 95% intervals do not overlap.
+
+
 def _fit_map(
     sources: Sources, segment: Segment, options: Options, seed: int, threads: Threads
 ) -> Posterior:
     """Return the posterior of a mirror pair if the map prefers one, and else of one dipole."""
     if options.symmetric:
         free = fit(sources, segment, replace(options, max_dipoles=2), make_rng(seed), threads)
-        if (free.assessments[free.n_dipoles].partners >= 0).any():
+        if _is_a_pair(free):
             # Its limit of two is by design, and the residual variance tells of a poor fit.
             return replace(free, warnings=())
     single = replace(options, max_dipoles=2, n_dipoles=1, symmetric=False)
     return fit(sources, segment, single, make_rng(seed), threads)
 
 
-def _with_eye_check(result: SMCResult, operator: Operator) -> SMCResult:
-    """Note in a result if its map is the eyes'. Most ICAs have one, so no warning is issued."""
-    record = fit_of(result)
-    positions = operator.frames[index_of(record.info.ch_names, operator.names), 0]
-    doubts = (*record.posterior.warnings, *check_eyes(record, positions))
-    return SMCResult(record._replace(posterior=replace(record.posterior, warnings=doubts)))
+def _with_positions(info: mne.Info, operator: Operator) -> mne.Info:
+    """Return a copy in which electrodes with no position have the forward solution's."""
+    info = info.copy()
+    for channel, frame in zip(
+        (info["chs"][row] for row in index_of(operator.names, info.ch_names)),
+        operator.frames,
+        strict=True,
+    ):
+        if channel["kind"] == FIFF.FIFFV_EEG_CH and not has_position(channel["loc"][:3]):
+            channel["loc"][:3] = frame[0]
+    return info
 
 
 @verbose
@@ -72,9 +93,9 @@ def apply_smc_ica(
 ) -> SMCResults:
     """Fit a dipole, or a pair mirrored in the midline, to the map of each ICA component.
 
-    A map gets a pair if that is its most probable explanation, and otherwise one dipole. A map
-    that is no brain source gets one too: its residual variance tells. If the eyes explain an EEG
-    map better than the brain does, the result's ``warnings`` say so.
+    A map gets a pair if that is its most probable explanation and the two dipoles lie farther apart
+    than they are uncertain. Otherwise it gets one dipole. A map that is no brain source gets one
+    too: its residual variance tells. The ``region`` of a blink or an eye movement is ``"eyes"``.
 
     Parameters
     ----------
@@ -127,11 +148,13 @@ def apply_smc_ica(
 
     with keeping_finished(gather), Threads(n_jobs) as threads, announce_compilation():
         operator = prepare_maps(request, recording, threads)
-        wrapper = Wrapper(request, recording, operator)
+        wrapper = Wrapper(
+            request, recording._replace(info=_with_positions(recording.info, operator)), operator
+        )
         data = maps.data[index_of(operator.names, maps.ch_names)]
         for k in ProgressBar(chosen, mesg="Fitting"):
             segment = Segment(data[:, [k]])
             posterior = _fit_map(operator.sources, segment, request.options, seeds[k], threads)
             result = wrapper.wrap(posterior, segment.data, np.zeros(1), f"ICA{k:03}", seeds[k])
-            results.append(_with_eye_check(result, operator))
+            results.append(result)
     return gather()

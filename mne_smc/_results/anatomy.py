@@ -1,7 +1,7 @@
 """Look dipoles up in a FreeSurfer subject, or in the template that needs none."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
@@ -10,10 +10,12 @@ import mne
 import nibabel
 import numpy as np
 from mne.transforms import apply_trans
+from scipy.spatial import KDTree
 
 from .._core.common import Array
 from .._inputs.layout import TEMPLATES, Layout
 from .._template import atlas
+from .._template.regions import place_of
 from .._template.subject import template_cortex, template_t1
 from .matching import HEMIS, is_same_head
 
@@ -38,6 +40,18 @@ def _read_segmentation(file: _Version) -> tuple[Array, Array, dict[int, str]]:
     image = nibabel.load(file[0])
     names = {number: name for name, number in mne.read_freesurfer_lut()[0].items()}
     return np.asarray(image.dataobj), np.linalg.inv(image.header.get_vox2ras_tkr()), names
+
+
+@lru_cache(maxsize=2)
+def _read_grey_matter(file: _Version) -> tuple[KDTree, Array]:
+    """Return points (MRI frame, mm) that fill the grey matter, and their names followed by None."""
+    values, to_voxels, lookup = _read_segmentation(file)
+    step = max(int(2 * np.abs(to_voxels[:3, :3]).max() + 0.01), 1)  # Every 2 mm is fine enough.
+    values = values[::step, ::step, ::step]
+    grey = np.isin(values, [number for number, name in lookup.items() if place_of(name)])
+    names = [lookup[number] for number in values[grey].astype(int).tolist()]
+    points = apply_trans(np.linalg.inv(to_voxels), step * np.argwhere(grey))
+    return KDTree(points), np.array([*names, None], object)
 
 
 @lru_cache(maxsize=32)
@@ -81,12 +95,35 @@ class Anatomy:
         """Name the place of a dipole, which can lie beside its source point in a volume."""
         return self._names(np.array([point_index]), np.array([head_position]))[0]
 
+    def point_labels(self, points: Array) -> Array:
+        """Return the labels of some source points, with None for those that have none."""
+        return self._names(points, self.layout.positions[points])
+
+    def grey_matter_labels(self, points: Array) -> Array:
+        """Return the labels of the default atlas. White matter takes that of the nearest grey."""
+        path = self._find("mri/aparc+aseg.mgz", "mri/aseg.mgz")
+        names, in_volume = (
+            replace(self, parc=None).point_labels(points),
+            ~self.layout.on_cortex[points],
+        )
+        if path is not None and in_volume.any():
+            tree, grey = _read_grey_matter(_version(path))
+            positions = apply_trans(
+                self.layout.head_to_mri, self.layout.positions[points[in_volume]]
+            )
+            _, nearest = tree.query(
+                1e3 * positions, distance_upper_bound=atlas.FARTHEST_GREY_MATTER
+            )
+            names[in_volume] = grey[nearest]
+        return names
+
     def label_probabilities(self, probability_row: Array) -> dict[str, float]:
         """Sum a dipole's map by label, the likeliest first. Points with no label are left out."""
         points = np.flatnonzero(probability_row)
         totals: dict[str, float] = defaultdict(float)
-        names = self._names(points, self.layout.positions[points])
-        for name, probability in zip(names, probability_row[points], strict=True):
+        for name, probability in zip(
+            self.point_labels(points), probability_row[points], strict=True
+        ):
             if name is not None:
                 totals[name] += float(probability)
         return dict(sorted(totals.items(), key=lambda item: -item[1]))

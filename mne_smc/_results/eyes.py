@@ -1,69 +1,78 @@
-"""Tell a field of the eyes from one of the brain, which a dipole in the frontal pole can mimic."""
+"""Tell which dipoles stand in for the eyes, whose field a dipole in the frontal pole can mimic.
 
-from itertools import product
+Dipoles near the eyes are replaced by the eyes themselves, while all others stay. If the data are
+then explained as well as before, those dipoles were no cortex.
+"""
 
-import mne
+from itertools import combinations
+
 import numpy as np
-from mne.io.constants import FIFF
-from mne.transforms import apply_trans
+from scipy.linalg import orth
 
 from .._core.common import Array
-from .._inputs.layout import TEMPLATES
-from .._template import head
+from .._inputs.channels import projector_vectors
+from .eye_model import EyeFields, find_eyes, model_eyes
 from .record import Fit
 
-#: The middle of each eye, from the nasion (head frame, m).
-EYES = np.array([[-0.032, -0.022, -0.005], [0.032, -0.022, -0.005]])
-#: How far (m) the eyes may be from there, to the front or back and up or down.
-SLACK = 0.01
-#: The eyes explain nothing if they leave more than this share of the field.
+#: Only dipoles this near (m) to an eye can mimic it, and only so many of them are tried.
+FARTHEST_MIMIC, MOST_MIMICS = 0.07, 4
+#: The eyes explain nothing if they leave more than this share of what the other dipoles leave.
 LARGEST_RESIDUAL = 0.25
-#: A dipole has six parameters and the reference takes one, so fewer electrodes suit anything.
-FEWEST_ELECTRODES = 8
+#: The parameters that are fitted: a position and a moment, or two shifts and a moment.
+PER_DIPOLE, PER_EYES = 6, 5
+_WARNING = "The eyes explain"
 
 
-def _find_eyes(fit: Fit) -> Array | None:
-    """Return the eyes' positions in the head frame, if the template or a nasion gives them."""
-    if fit.layout.subject in TEMPLATES:
-        in_mri = head.fiducials()[1] + EYES @ head.head_to_mri()[:3, :3].T
-        return apply_trans(np.linalg.inv(fit.layout.head_to_mri), in_mri)
-    for point in fit.info["dig"] or []:
-        if (point["kind"], point["ident"]) == (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION):
-            return point["r"] + EYES if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD else None
-    return None
+def _left_by(patterns: Array, fields: Array) -> Array:
+    """Return the power of each field (column) that some patterns (columns) cannot explain."""
+    sizes = np.linalg.norm(patterns, axis=0)
+    basis = orth(patterns[:, sizes > 0] / sizes[sizes > 0], 1e-4) if sizes.any() else patterns
+    return ((fields - basis @ (basis.T @ fields)) ** 2).sum(axis=0)
 
 
-def _eye_fields(electrodes: Array, eyes: Array) -> Array:
-    """Return the potentials (n_electrodes, 3) of two eyes that move as one.
+def _suit_the_eyes(fit: Fit, model: EyeFields, chosen: list[int]) -> bool:
+    """Tell whether the eyes can replace some dipoles, at the times when each of them is active."""
+    gains = fit.fields[fit.n_dipoles][..., model.rows]
+    is_eeg = np.equal(fit.info.get_channel_types(), "eeg")
+    ignored = np.vstack([projector_vectors(fit.info["projs"], fit.info.ch_names), is_eeg])
+    ignored = ignored[:, model.rows]
+    others = np.vstack([ignored, *np.delete(gains, chosen, axis=0)]).T
+    fields = fit.data[model.rows] @ fit.courses[chosen].T
 
-    They lie outside the skull, so a uniform conductor serves.
-    """
-    offsets = electrodes[:, None] - eyes
-    return (offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3).sum(axis=1)
+    by_brain = _left_by(np.c_[others, np.vstack(gains[chosen]).T], fields)
+    by_eyes = np.min([_left_by(np.c_[others, gain], fields) for gain in model.gains], axis=0)
+    # More parameters leave less by chance, so each residual is taken per degree of freedom.
+    n_free = len(model.rows) - np.count_nonzero(others.any(axis=0))
+    allowance = max(n_free - PER_EYES, 1) / max(n_free - PER_DIPOLE * len(chosen), n_free / 2, 1)
+    limit = np.minimum(allowance * by_brain, LARGEST_RESIDUAL * _left_by(others, fields))
+    return bool(n_free > PER_DIPOLE and (by_eyes < limit).all())
 
 
-def check_eyes(fit: Fit, positions: Array) -> list[str]:
-    """Return a warning if the eyes explain a fit's EEG better than its dipoles do.
+def find_eye_dipoles(fit: Fit) -> Array:
+    """Return whether each dipole stands in for the eyes."""
+    found, eyes = np.zeros(fit.n_dipoles, bool), find_eyes(fit)
+    if eyes is None or not fit.n_dipoles:
+        return found
+    distances = np.linalg.norm(fit.found.positions[:, None] - eyes, axis=2).min(axis=1)
+    near = [k for k in distances.argsort()[:MOST_MIMICS] if distances[k] < FARTHEST_MIMIC]
+    if near and (model := model_eyes(fit, eyes)):
+        for size in range(len(near), 0, -1):
+            for chosen in map(list, combinations(near, size)):
+                if _suit_the_eyes(fit, model, chosen):
+                    found[chosen] = True
+                    return found
+    return found
 
-    `positions` are those of the fit's channels, in the head frame.
-    """
-    rows, eyes = mne.pick_types(fit.info, eeg=True, exclude=()), _find_eyes(fit)
-    rows = rows[np.isfinite(positions[rows]).all(axis=1)]
-    if eyes is None or len(rows) < FEWEST_ELECTRODES:
-        return []
 
-    def centred(values: Array) -> Array:
-        return values - values.mean(axis=0)
-
-    data = centred(fit.data[rows])
-    by_brain = np.sum((data - centred(fit.fitted[rows])) ** 2)
-    by_eyes = total = np.sum(data**2)
-    for shift in product([0], *[(-SLACK, 0, SLACK)] * 2):
-        fields = centred(_eye_fields(positions[rows], eyes + shift))
-        by_eyes = min(by_eyes, np.sum((data - fields @ np.linalg.lstsq(fields, data)[0]) ** 2))
-    if by_eyes >= min(by_brain, LARGEST_RESIDUAL * total):
-        return []
-    return [
-        f"The eyes explain this field better than the brain does: they leave {by_eyes / total:.1%} "
-        f"of it, and the dipoles {by_brain / total:.1%}. It is probably a blink or an eye movement."
-    ]
+def list_warnings(fit: Fit) -> list[str]:
+    """Return a fit's own warnings, and one if any of its dipoles stands in for the eyes."""
+    messages = [str(message) for message in fit.posterior.warnings]
+    numbers = [str(k + 1) for k in np.flatnonzero(find_eye_dipoles(fit))]
+    # Files of earlier versions hold that warning already.
+    if numbers and not any(message.startswith(_WARNING) for message in messages):
+        messages.append(
+            f"{_WARNING} the field of dipole{'s' * (len(numbers) > 1)} {' and '.join(numbers)} as "
+            "well as the brain does, so it is probably a blink or an eye movement. Reject those "
+            "trials, or remove the artefact with ICA."
+        )
+    return messages

@@ -12,11 +12,13 @@ from .. import __version__
 from .._core.common import Array
 from .._core.estimates.locations import credible_region
 from .._core.estimates.posterior import Assessment, Configuration, Posterior
+from .._core.fit import OFFSET_NOTE
 from .._inputs.channels import projector_vectors, type_scales
 from .._inputs.layout import Layout
 from .._inputs.noise.whitening import ignoring
 from .centre import radial_axes
 from .dipoles import amplitudes, head_moments, make_dipoles, spread_along
+from .goodness import noise_by_type, without_offsets
 
 #: With no assessment, a dipole counts as active while it has this share of its peak amplitude.
 ROUGH_SPAN_SHARE = 0.25
@@ -97,6 +99,34 @@ class Fit(NamedTuple):
         return np.tensordot(self.fields[self.n_dipoles], self.found.moments, ([0, 1], [0, 1]))
 
     @property
+    def channel_scale(self) -> Array:
+        """What each channel is divided by, so that the sensor types can be added up."""
+        types = np.array(self.info.get_channel_types())
+        if len(set(types)) == 1:
+            return np.ones(len(types))
+        return (
+            self._residual_scale() if self.whitener is None else noise_by_type(self.whitener, types)
+        )
+
+    def _powers(self, scale: Array) -> tuple[Array, Array]:
+        """Return each sample's power in the residual and in the data."""
+        data, fitted = self.data / scale[:, None], self.fitted / scale[:, None]
+        if self.n_dipoles and OFFSET_NOTE in self.posterior.warnings:
+            return without_offsets(data, fitted, self.assessment.explained_variance)
+        return ((data - fitted) ** 2).sum(axis=0), (data**2).sum(axis=0)
+
+    @property
+    def field_peak(self) -> int:
+        """The sample at which the measured field is largest."""
+        return int(self._powers(self.channel_scale)[1].argmax())
+
+    @property
+    def gof(self) -> Array:
+        """The percentage of each sample's measured field that all dipoles together explain."""
+        left, total = self._powers(self.channel_scale)
+        return 100 * (total - left).clip(0) / total.clip(1e-300)
+
+    @property
     def assessment(self) -> Assessment:
         """The goodness of fit and the active spans; rough ones for a result from version 1."""
         if self.n_dipoles in self.posterior.assessments:
@@ -130,7 +160,10 @@ class Fit(NamedTuple):
 
     @property
     def orientations(self) -> Array:
-        """Each dipole's fixed normal, or its principal axis with the peak positive."""
+        """Each dipole's fixed normal, or its principal axis with the peak positive.
+
+        The weaker of a mirror pair takes the sign that mirrors the stronger.
+        """
         if self.layout.normals is not None:
             return self.layout.normals[self.found.sources]
         axes = np.empty((self.n_dipoles, 3))
@@ -138,6 +171,9 @@ class Fit(NamedTuple):
             axis = np.linalg.svd(moments, full_matrices=False)[0][:, 0]
             course = axis @ moments
             axes[k] = axis if course.max() >= -course.min() else -axis
+        for k, partner in enumerate(self.assessment.partners):
+            if 0 <= partner < k and axes[k] @ (axes[partner] * [-1, 1, 1]) < 0:
+                axes[k] *= -1
         return axes
 
     @property
@@ -168,7 +204,12 @@ class Fit(NamedTuple):
     def make_dipoles(self) -> list[mne.Dipole]:
         """Return new dipoles, which the caller may change."""
         found, layout = self.found, self.layout
-        radial = radial_axes(self.info, layout, found.positions, self.fields[self.n_dipoles])
+        gains = self.fields[self.n_dipoles]
+        radial = radial_axes(self.info, layout, found.positions, gains)
+        # As in MNE's mixed-norm solvers, the dipoles share the goodness of fit by their power.
+        gains = gains / self.channel_scale
+        power = (found.moments * (gains @ gains.transpose(0, 2, 1) @ found.moments)).sum(axis=1)
+        found = found._replace(gof=self.gof * power / power.sum(axis=0).clip(1e-300))
         return make_dipoles(found, self.assessment, layout.normals, self.record.times, radial)
 
     def find_regions(self, level: float = 0.95) -> list[Array]:

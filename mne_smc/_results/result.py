@@ -17,6 +17,8 @@ from .._inputs.channels import check_type
 from .._utils.logging import verbose
 from .anatomy import SubjectsDir, find_anatomy
 from .conversions import make_courses_stc, make_evoked, make_stc
+from .eyes import list_warnings
+from .probability import Where, find_probability
 from .record import Fit
 from .summary import as_html, as_text
 from .waveforms.recordings import SensorData, make_waveforms
@@ -64,6 +66,7 @@ class SMCResult:
 
         With fixed orientations the amplitudes are signed. ``conf`` holds 95% limits along the
         axes of :func:`mne.fit_dipole`. ``khi2`` and ``nfree`` are those of all dipoles together.
+        ``gof`` is each dipole's share of the percentage of the measured field that they explain.
         """
         return self._fit.make_dipoles()
 
@@ -102,7 +105,8 @@ class SMCResult:
         """Each dipole's main direction as a unit vector, head frame, shape (n_dipoles, 3).
 
         It is the principal axis of the moments from onset to offset, pointing so that the largest
-        deflection is positive. With fixed orientations it is the source point's normal.
+        deflection is positive. The weaker dipole of a mirror pair points so that it mirrors the
+        stronger. With fixed orientations it is the source point's normal.
         """
         return self._fit.orientations
 
@@ -117,7 +121,7 @@ class SMCResult:
     @property
     def warnings(self) -> list[str]:
         """The fit's reasons to distrust it."""
-        return [str(message) for message in self._fit.posterior.warnings]
+        return list_warnings(self._fit)
 
     @property
     def moment_cov(self) -> Array:
@@ -238,6 +242,40 @@ class SMCResult:
         """
         return self._fit.find_regions(level)
 
+    def get_probability(
+        self,
+        where: Where,
+        *,
+        coord_frame: Literal["head", "mri", "mni"] = "head",
+        subject: str | None = None,
+        subjects_dir: SubjectsDir = None,
+        parc: str | None = None,
+    ) -> float:
+        """Return the probability that at least one source lies in a region.
+
+        It is taken over all numbers of dipoles, and includes the head model's error of position.
+        Dipoles that stand in for the eyes do not count.
+
+        Parameters
+        ----------
+        where : str | mne.Label | tuple of float | list
+            An atlas label (``"ctx-lh-cuneus"``, ``"cuneus-lh"``) or a plain name
+            (``"left cuneus"``, ``"occipital lobe"``, ``"left auditory cortex"``); with no side, it
+            means both. Or a label of the cortex. Or a sphere ``(x, y, z, radius)`` in m, whose
+            radius is 0.02 if it is left out. A list of these means any of them.
+        coord_frame : "head" | "mri" | "mni"
+            The frame of a sphere. It is in m in all three.
+        subject, subjects_dir, parc
+            As in :meth:`to_data_frame`.
+
+        Returns
+        -------
+        probability : float
+            From 0 to 1.
+        """
+        anatomy = find_anatomy(self._fit.layout, subject, subjects_dir, parc)
+        return find_probability(self._fit, where, anatomy, coord_frame)
+
     def get_intensity(self) -> Any:
         """Return the expected number of dipoles at each point, averaged over all counts.
 
@@ -355,8 +393,9 @@ class SMCResult:
             peak's time (s), amplitude (nAm) and goodness of fit (%); the credible region's number
             of points and radius (mm); onset and offset (s); the orientation, and the extremes of
             the signed course along it (nAm); the fit's explained variance; the number of a mirror
-            partner; the probability of each label that the map touches, as a dict; and the
-            ``probability`` that a source lies within 20 mm of the dipole.
+            partner; the probability of each label that the map touches, as a dict; the
+            ``probability`` that a source lies within 20 mm of the dipole; and the ``region``, which
+            is the finest name that has half of the dipole's map. See :doc:`/results`.
         """
         from .table import make_rows, make_table
 

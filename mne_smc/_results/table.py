@@ -13,6 +13,7 @@ from .._core.estimates.presence import chance_in_sphere
 from .anatomy import HEMIS, Anatomy, SubjectsDir, find_anatomy
 from .dipoles import amplitudes
 from .record import Fit, FitSet
+from .regions import name_region, share_out
 
 POSITIONS = [f"{frame}_{axis}_mm" for frame in ("head", "mri", "mni") for axis in "xyz"]
 ORIENTATION = ["ori_x", "ori_y", "ori_z"]
@@ -36,6 +37,7 @@ COLUMNS = {
     "mirror_of": float,
     "label_probabilities": object,
     "probability": float,
+    "region": object,
 }
 #: The columns that the tables of a set have besides.
 SET_COLUMNS = ("fit", "n_dipoles", "n_dipoles_probability", "cluster", "left_out")
@@ -76,6 +78,7 @@ def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str,
     times = fit.record.times if fit.record.freqs is None else np.full(len(fit.record.times), np.nan)
     amplitude, peaks = amplitudes(found, layout.normals)[0], fit.peaks
     orientations, courses = fit.orientations, fit.courses
+    shares, gof = share_out(fit, anatomy), fit.gof
     rows = []
     for k, region in enumerate(fit.find_regions(level)):
         head, point, partner = found.positions[k], found.sources[k], assessment.partners[k]
@@ -90,7 +93,7 @@ def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str,
                 "label": anatomy.label(point, head),
                 "peak_time_s": times[peaks[k]],
                 "peak_amplitude_nAm": 1e9 * amplitude[k, peaks[k]],
-                "gof_percent": found.gof[k, peaks[k]],
+                "gof_percent": gof[peaks[k]],
                 "region_points": len(region),
                 "region_radius_mm": 1e3 * radius,
                 "onset_time_s": times[assessment.spans[k, 0]],
@@ -102,6 +105,7 @@ def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str,
                 "mirror_of": partner + 1 if partner >= 0 else np.nan,
                 "label_probabilities": Probabilities(labels) or None,
                 "probability": chance_in_sphere(fit.posterior, head),
+                "region": name_region([shares[k]]),
             }
         )
     return rows

@@ -5,7 +5,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
 from .._core.common import Array
-from .alignment import Landmarks, find_inliers, fit_sphere
+from .._inputs.sphere import fit_sphere
+from .alignment import Landmarks, find_inliers
 
 #: The width (m) of the points on a head, from part of a newborn's to all of a large adult's.
 WIDTHS = 0.05, 0.32

@@ -1,0 +1,61 @@
+"""Name a dipole's region, no more finely than its map allows."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from .._core.common import Array
+from .._template.regions import Place, place_of
+from .anatomy import Anatomy
+from .eyes import find_eye_dipoles
+from .record import Fit
+
+EYES, NOT_LOCALISED = "eyes", "not localised"
+#: A region is named if it holds this share of a map.
+NAMING_SHARE = 0.5
+#: With no atlas, a point this near (m) to the head's midplane could be in either hemisphere.
+MIDLINE = 0.005
+
+#: The share of a map at each place.
+Shares: TypeAlias = dict[Place, float]
+
+
+def find_places(anatomy: Anatomy, points: Array) -> list[Place]:
+    """Return the names of some source points. Where no atlas has one, the side is still known."""
+    layout, to_mni = anatomy.layout, anatomy.to_mni
+    from_head = np.eye(4) if to_mni is None else to_mni @ layout.head_to_mri
+    x = layout.positions[points] @ from_head[0, :3] + from_head[0, 3]
+    sides = np.where(np.abs(x) < MIDLINE, 2, x > 0)
+    sides = np.where(layout.on_cortex[points], layout.parts[points], sides)
+    unnamed = [Place(hemisphere=x) for x in ("left hemisphere", "right hemisphere", "midline")]
+    pairs = zip(anatomy.grey_matter_labels(points), sides.tolist(), strict=True)
+    return [place_of(label) or unnamed[side] for label, side in pairs]
+
+
+def share_out(fit: Fit, anatomy: Anatomy) -> list[Shares]:
+    """Return each dipole's map, summed by place. That of the eyes says nothing of the brain."""
+    maps = fit.found.location_probability
+    points = np.flatnonzero(maps.any(axis=0))
+    numbers: dict[Place, int] = {}
+    places = find_places(anatomy, points) if len(points) else []
+    index = [numbers.setdefault(place, len(numbers)) for place in places]
+    return [
+        {Place(EYES): 1.0} if is_eyes else dict(zip(numbers, np.bincount(index, row), strict=True))
+        for row, is_eyes in zip(maps[:, points], find_eye_dipoles(fit), strict=True)
+    ]
+
+
+def name_region(maps: Sequence[Shares]) -> str:
+    """Return the finest name that has half of a map, or of the mean of several."""
+    for level in range(len(Place._fields)):
+        totals: Counter[str] = Counter()
+        for shares in maps:
+            for place, share in shares.items():
+                if name := place[level]:
+                    totals[name] += share / len(maps)  # type: ignore[assignment]
+        for name, total in totals.most_common(1):
+            if total >= NAMING_SHARE:
+                return name
+    return NOT_LOCALISED
