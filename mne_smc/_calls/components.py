@@ -69,11 +69,8 @@ def _fit_map(
 def _with_positions(info: mne.Info, operator: Operator) -> mne.Info:
     """Return a copy in which electrodes with no position have the forward solution's."""
     info = info.copy()
-    for channel, frame in zip(
-        (info["chs"][row] for row in index_of(operator.names, info.ch_names)),
-        operator.frames,
-        strict=True,
-    ):
+    for row, frame in zip(index_of(operator.names, info.ch_names), operator.frames, strict=True):
+        channel = info["chs"][row]
         if channel["kind"] == FIFF.FIFFV_EEG_CH and not has_position(channel["loc"][:3]):
             channel["loc"][:3] = frame[0]
     return info

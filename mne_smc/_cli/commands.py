@@ -64,10 +64,7 @@ def _fit(args: argparse.Namespace) -> None:
         return
     result = apply_smc(*inputs, **options)
     with writing(result, targets) as stage:
-        if result.n_dipoles:
-            outputs.print_table(result.to_data_frame(**anatomy))
-        else:
-            print("No dipole was found.")
+        outputs.print_result(result, **anatomy)
         outputs.write_report(result, targets, stage, **_compared(inputs), **anatomy)
 
 

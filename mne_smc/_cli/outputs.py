@@ -10,30 +10,54 @@ import pandas as pd
 
 from .._core.common import Array
 from .._results.anatomy import find_anatomy
+from .._results.regions import EYES
 from .._results.result import SMCResult, fit_of
-from .._results.results import SMCResults
+from .._results.results import SMCResults, fits_of
+from .._results.set_summary import summarise_clusters
+from .._results.summary import summarise, write_position, write_text
+from .._results.table import POSITIONS
+from .._template.regions import place_of
 from .targets import Stage, Targets
 
+#: Labels that have less of a map than this are not listed.
+FAINTEST_LABEL = 0.2
 #: Text that a spreadsheet would run as a formula. A plain signed number is none.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+@-]|[\t\r])")
 
 
+def _write_cell(heading: str, row: dict[str, Any]) -> str:
+    value = row[heading]
+    if heading == "label":
+        names = place_of(value if isinstance(value, str) else None) or ()
+        return value if next(filter(None, names), None) == row["region"] else "-"
+    if heading in POSITIONS:
+        return write_position(value, radius=row["region_radius_mm"]).strip()
+    if isinstance(value, float):
+        return f"{value:z.{1 if heading.endswith(('_mm', '_nAm', '_percent')) else 3}f}"
+    return str(value)
+
+
 def print_table(table: pd.DataFrame) -> None:
-    """Print a table with a column per row, which fits a terminal better than the other way."""
-    table = table.dropna(axis=1, how="all")
-    maps = table.pop("label_probabilities") if "label_probabilities" in table else []
-
-    def write(heading: str, value: Any) -> str:
-        if isinstance(value, float):
-            return f"{value:.{1 if heading.endswith(('_mm', '_nAm', '_percent')) else 3}f}"
-        return str(value)
-
-    cells = {name: [write(name, value) for value in column] for name, column in table.items()}
+    """Print every column of a table on a line. A label is left out unless its map supports it."""
+    rows = table.to_dict("records")
+    names = table.dropna(axis=1, how="all").columns.drop("label_probabilities", errors="ignore")
+    cells = {name: [_write_cell(name, row) for row in rows] for name in names}
     print(pd.DataFrame(cells).T.to_string(header=False))
-    for number, labels in enumerate(maps, 1):
-        if isinstance(labels, dict):
-            likeliest = [f"{name} {chance:.0%}" for name, chance in labels.items()][:3]
+    for number, row in enumerate(rows, 1):
+        labels = (row.get("label_probabilities") or {}).items()
+        likeliest = [f"{name} {chance:.0%}" for name, chance in labels if chance >= FAINTEST_LABEL]
+        if likeliest and row["region"] != EYES:
             print(f"The map of dipole {number}: {', '.join(likeliest)}")
+
+
+def print_result(result: SMCResult, **anatomy: Any) -> None:
+    """Print all columns, and last the report's own table, so that it stays on the screen."""
+    fit = fit_of(result)
+    if fit.n_dipoles:
+        print_table(result.to_data_frame(**anatomy))
+    else:
+        print("No dipole was found.")
+    print(f"\n{write_text(summarise(fit, find_anatomy(fit.layout, **anatomy)))}\n")
 
 
 def print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
@@ -85,8 +109,7 @@ def write_set(results: SMCResults, targets: Targets, stage: Stage, **anatomy: An
     clusters, members = results.get_clusters(**anatomy, return_members=True)
     if len(clusters):
         print_table(clusters)
-    else:
-        print("No cluster was found.")
+    print(f"\n{write_text(summarise_clusters(fits_of(results), clusters, members))}\n")
     for ending, table in (("-clusters.csv", clusters), ("-dipoles.csv", members)):
         _write_csv(table, stage(targets.others[ending]))
     layout = fit_of(next(result for result in results if result)).layout

@@ -4,22 +4,22 @@ Dipoles near the eyes are replaced by the eyes themselves, while all others stay
 then explained as well as before, those dipoles were no cortex.
 """
 
-from itertools import combinations
-
 import numpy as np
 from scipy.linalg import orth
 
 from .._core.common import Array
 from .._inputs.channels import projector_vectors
-from .eye_model import EyeFields, find_eyes, model_eyes
+from .eye_model import FEWEST_SENSORS, EyeFields, find_eyes, model_eyes
 from .record import Fit
 
-#: Only dipoles this near (m) to an eye can mimic it, and only so many of them are tried.
-FARTHEST_MIMIC, MOST_MIMICS = 0.07, 4
-#: The eyes explain nothing if they leave more than this share of what the other dipoles leave.
+#: Only a dipole this near (m) to an eye can mimic it.
+FARTHEST_MIMIC = 0.07
+#: The eyes explain nothing if they leave more than this share of a field's power.
 LARGEST_RESIDUAL = 0.25
-#: The parameters that are fitted: a position and a moment, or two shifts and a moment.
-PER_DIPOLE, PER_EYES = 6, 5
+#: The eyes' model is rough, so it may leave this share of the power more than the dipoles do.
+MODEL_ERROR = 0.05
+#: Time courses that correlate less than this are not of one event.
+SAME_EVENT = 0.8
 _WARNING = "The eyes explain"
 
 
@@ -30,22 +30,23 @@ def _left_by(patterns: Array, fields: Array) -> Array:
     return ((fields - basis @ (basis.T @ fields)) ** 2).sum(axis=0)
 
 
-def _suit_the_eyes(fit: Fit, model: EyeFields, chosen: list[int]) -> bool:
-    """Tell whether the eyes can replace some dipoles, at the times when each of them is active."""
+def _left_by_eyes(fit: Fit, model: EyeFields, near: Array, courses: Array) -> Array:
+    """Return the share that the eyes leave of the field that goes with each time course.
+
+    It is infinite where the dipoles `near` them explain that field better.
+    """
     gains = fit.fields[fit.n_dipoles][..., model.rows]
     is_eeg = np.equal(fit.info.get_channel_types(), "eeg")
     ignored = np.vstack([projector_vectors(fit.info["projs"], fit.info.ch_names), is_eeg])
-    ignored = ignored[:, model.rows]
-    others = np.vstack([ignored, *np.delete(gains, chosen, axis=0)]).T
-    fields = fit.data[model.rows] @ fit.courses[chosen].T
-
-    by_brain = _left_by(np.c_[others, np.vstack(gains[chosen]).T], fields)
-    by_eyes = np.min([_left_by(np.c_[others, gain], fields) for gain in model.gains], axis=0)
-    # More parameters leave less by chance, so each residual is taken per degree of freedom.
-    n_free = len(model.rows) - np.count_nonzero(others.any(axis=0))
-    allowance = max(n_free - PER_EYES, 1) / max(n_free - PER_DIPOLE * len(chosen), n_free / 2, 1)
-    limit = np.minimum(allowance * by_brain, LARGEST_RESIDUAL * _left_by(others, fields))
-    return bool(n_free > PER_DIPOLE and (by_eyes < limit).all())
+    others = np.vstack([ignored[:, model.rows], *gains[~near]]).T
+    if len(model.rows) - np.count_nonzero(others.any(axis=0)) < FEWEST_SENSORS - 1:
+        return np.full(len(courses), np.inf)
+    fields = fit.data[model.rows] @ courses.T
+    total = _left_by(others, fields).clip(1e-300)
+    by_brain = _left_by(np.c_[others, np.vstack(gains[near]).T], fields) / total
+    by_eyes = np.min([_left_by(np.c_[others, x], fields) for x in model.gains], axis=0) / total
+    limit = np.minimum(by_brain + MODEL_ERROR, LARGEST_RESIDUAL)
+    return np.where(by_eyes < limit, by_eyes, np.inf)
 
 
 def find_eye_dipoles(fit: Fit) -> Array:
@@ -53,14 +54,19 @@ def find_eye_dipoles(fit: Fit) -> Array:
     found, eyes = np.zeros(fit.n_dipoles, bool), find_eyes(fit)
     if eyes is None or not fit.n_dipoles:
         return found
-    distances = np.linalg.norm(fit.found.positions[:, None] - eyes, axis=2).min(axis=1)
-    near = [k for k in distances.argsort()[:MOST_MIMICS] if distances[k] < FARTHEST_MIMIC]
-    if near and (model := model_eyes(fit, eyes)):
-        for size in range(len(near), 0, -1):
-            for chosen in map(list, combinations(near, size)):
-                if _suit_the_eyes(fit, model, chosen):
-                    found[chosen] = True
-                    return found
+    near = np.linalg.norm(fit.found.positions[:, None] - eyes, axis=2).min(axis=1) < FARTHEST_MIMIC
+    near &= fit.found.moments.any(axis=(1, 2))
+    if not near.any() or (model := model_eyes(fit, eyes)) is None:
+        return found
+    courses = fit.courses[near]
+    courses /= np.linalg.norm(courses, axis=1, keepdims=True).clip(1e-300)
+    left = _left_by_eyes(fit, model, near, courses)
+    if np.isfinite(left).any():
+        # A blink leaks into its neighbours, so one with a course of its own is judged by that.
+        of_eyes = courses[left.argmin()]
+        likeness = courses @ of_eyes
+        courses -= np.outer(likeness * (np.abs(likeness) < SAME_EVENT), of_eyes)
+        found[near] = np.isfinite(_left_by_eyes(fit, model, near, courses))
     return found
 
 

@@ -8,7 +8,9 @@ from .._inputs.channels import check_type
 from .anatomy import SubjectsDir
 from .record import FitSet
 from .result import SMCResult, fit_of
+from .set_summary import are_components, summarise_components
 from .sets.frame import finished, make_density, mri_positions
+from .summary import write_text
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
@@ -67,7 +69,11 @@ class SMCResults(Sequence[SMCResult | None]):
 
     def __repr__(self) -> str:
         n_dipoles = sum(result.n_dipoles for result in self if result)
-        return f"<SMCResults | {len(self)} fits, {len(self.errors)} failed, {n_dipoles} dipoles>"
+        text = f"{len(self)} fits, {len(self.errors)} failed, {n_dipoles} dipoles"
+        if are_components(fits := fits_of(self)):
+            done = [fit for fit in fits.fits if fit is not None]
+            text = write_text(summarise_components(done)._replace(title=text))
+        return f"<SMCResults | {text}>"
 
     def to_data_frame(self, **kwargs: Any) -> "DataFrame":
         """Return a table with a row for every dipole of every fit.
@@ -91,7 +97,7 @@ class SMCResults(Sequence[SMCResult | None]):
         self,
         *,
         min_explained_variance: float = 0.2,
-        max_region_radius: float = 0.04,
+        max_region_radius: float = 0.07,
         min_moment: float = 0.0,
         max_moment: float = 5e-6,
         min_share: float = 0.25,
@@ -112,7 +118,8 @@ class SMCResults(Sequence[SMCResult | None]):
             The least :attr:`SMCResult.explained_variance` of a fit, 0 to 1. It is over the whole
             window, with its noise, and so is far below the goodness of fit at a spike's peak.
         max_region_radius : float
-            The largest radius of a dipole's 95% credible region, in m.
+            The largest radius of a dipole's 95% credible region, in m. On the template, the head
+            model's error alone gives it 20 mm.
         min_moment, max_moment : float
             The range of a dipole's peak amplitude, in A·m.
         min_share : float
@@ -130,7 +137,9 @@ class SMCResults(Sequence[SMCResult | None]):
             A row per cluster, the largest first: its number from 1, ``n_spikes``, its centre in the
             head, MRI and MNI frames (mm), the centre's label, ``spread_mm`` (its dipoles' root mean
             square distance from the centre), the mean orientation, and the median time (s) and
-            amplitude (nAm) of the peaks. The head frame is that of the first fit.
+            amplitude (nAm) of the peaks. Then the ``region`` that has half of its dipoles' maps, and
+            ``region_radius_mm``, within which the centre lies with a probability of 95%. The head
+            frame is that of the first fit.
         members : pandas.DataFrame
             The table of :meth:`to_data_frame`, and a row for each fit with no dipole. ``cluster``
             is 0 for a row in no cluster, and ``left_out`` then says why.

@@ -1,25 +1,60 @@
 """A result in a few lines, for a terminal, a notebook or a report."""
 
 import re
+from collections.abc import Iterable
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs.layout import TEMPLATES
 from .anatomy import Anatomy
+from .eyes import list_warnings
 from .record import Fit
+from .regions import EYES
 
-#: Labels less probable than this are not listed.
-FAINTEST_LABEL = 0.05
+#: A title has room for so many characters of a condition's name.
+LONGEST_NAME = 40
+#: A position is rounded to each step (mm) if the radius (mm) of its region is below the first.
+STEPS = ((3, 0.1), (30, 1), (60, 5), (np.inf, 10))
+
+
+class Summary(NamedTuple):
+    """What a terminal, a notebook and a report all say."""
+
+    title: str
+    rows: list[dict[str, str]]  # the cells of a table, by heading
+    notes: list[str]
+    warnings: list[str]
+
+
+def shorten(name: str) -> str:
+    """Cut a name that would fill a title."""
+    name = " ".join(name.split())
+    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 3].rstrip()}..."
+
+
+def describe_span(fit: Fit) -> str:
+    """Name the window or the band."""
+    if fit.record.freqs is not None:
+        return f"{fit.record.freqs[0]:.1f} to {fit.record.freqs[-1]:.1f} Hz"
+    ends = (f"{1e3 * time:z.{_time_digits(fit)}f}" for time in fit.record.times[[0, -1]])
+    return f"{' to '.join(dict.fromkeys(ends))} ms"
 
 
 def describe_data(fit: Fit) -> str:
     """Name the condition, and the window or the band."""
-    span = f"{1e3 * fit.record.times[0]:.1f} to {1e3 * fit.record.times[-1]:.1f} ms"
-    if fit.record.freqs is not None:
-        span = f"{fit.record.freqs[0]:.1f} to {fit.record.freqs[-1]:.1f} Hz"
-    return f"{fit.record.comment}, {span}" if fit.record.comment else span
+    parts = shorten(fit.record.comment or ""), "" if is_component(fit) else describe_span(fit)
+    return ", ".join(filter(None, parts))
+
+
+def is_component(fit: Fit) -> bool:
+    """Tell whether a fit is one of `apply_smc_ica`."""
+    return len(fit.record.times) == 1 and bool(re.fullmatch(r"ICA\d+", fit.record.comment or ""))
+
+
+def _time_digits(fit: Fit) -> int:
+    return int(fit.info["sfreq"] > 1000)
 
 
 def write_numbers(*values: float, digits: int = 1) -> str:
@@ -29,32 +64,44 @@ def write_numbers(*values: float, digits: int = 1) -> str:
     return " ".join(f"{value:z{digits + 4}.{digits}f}" for value in values)
 
 
+def write_position(*millimetres: float, radius: float) -> str:
+    """Write coordinates with no more digits than a region of some radius (mm) supports."""
+    step = next((step for largest, step in STEPS if radius < largest), 1)
+    return write_numbers(*step * np.round(np.divide(millimetres, step)), digits=int(step < 1))
+
+
+def write_amplitude(nanoamperemetres: float) -> str:
+    """Write a moment, with a decimal only if it is small."""
+    return write_numbers(nanoamperemetres, digits=int(abs(nanoamperemetres) < 10))
+
+
 def describe_place(row: dict[str, Any]) -> dict[str, str]:
-    """Return the cells for a row's position and label, by heading."""
+    """Return the cells for the region and the position of a dipole or a cluster, by heading."""
+    region, radius = row["region"], row["region_radius_mm"]
+    in_brain = region != EYES  # A dipole that stands in for the eyes is not where they are.
+    mni, head = (
+        write_position(*(row[f"{frame}_{axis}_mm"] for axis in "xyz"), radius=radius) * in_brain
+        for frame in ("mni", "head")
+    )
     return {
-        "head x, y, z (mm)": write_numbers(*(row[f"head_{axis}_mm"] for axis in "xyz")),
-        "MNI (mm)": write_numbers(*(row[f"mni_{axis}_mm"] for axis in "xyz"), digits=0),
-        "label": row["label"] if isinstance(row["label"], str) else "",
+        "region": region if isinstance(region, str) else "",
+        "probability": write_numbers(row.get("probability", np.nan), digits=2) * in_brain,
+        "MNI (mm)": mni,
+        "head x, y, z (mm)": "" if mni else head,
+        "95% radius (mm)": write_numbers(radius, digits=int(radius < STEPS[0][0])) * in_brain,
     }
 
 
-def _cells(row: dict[str, Any], in_full: bool) -> dict[str, str]:
-    timing = (1e3 * row[f"{when}_time_s"] for when in ("onset", "peak", "offset"))
-    cells = {
+def _cells(row: dict[str, Any], fit: Fit) -> dict[str, str]:
+    timing = [1e3 * row[f"{when}_time_s"] for when in ("onset", "peak", "offset")]
+    in_time = len(fit.record.times) > 1
+    return {
         "dipole": str(row["dipole"]),
         **describe_place(row),
-        "95% radius (mm)": write_numbers(row["region_radius_mm"]),
-        "peak (nAm)": write_numbers(row["peak_amplitude_nAm"]),
-        "onset, peak, offset (ms)": write_numbers(*timing),
+        "peak (nAm)": write_amplitude(row["peak_amplitude_nAm"]),
+        "onset, peak, offset (ms)": write_numbers(*timing, digits=_time_digits(fit)) * in_time,
         "mirror of": write_numbers(row["mirror_of"], digits=0),
     }
-    if in_full:
-        labels = (row["label_probabilities"] or {}).items()
-        cells["fit at the peak (%)"] = write_numbers(row["gof_percent"], digits=0)
-        cells["labels of the map"] = ", ".join(
-            f"{name} {chance:.0%}" for name, chance in labels if chance >= FAINTEST_LABEL
-        )
-    return cells
 
 
 def _columns(rows: list[dict[str, str]]) -> list[list[str]]:
@@ -69,48 +116,80 @@ def _html_cell(text: str) -> str:
     return f"<td>{escape(text)}</td>"
 
 
+def _capitalise(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def html_table(rows: list[dict[str, str]]) -> str:
     """Write rows of cells by heading as a table, in which the user's own text stays text."""
     if not rows:
         return ""
     headings, *lines = zip(*_columns(rows), strict=True)
-    head = "".join(f"<th>{escape(name[:1].upper() + name[1:])}</th>" for name in headings)
+    head = "".join(f"<th>{escape(_capitalise(name))}</th>" for name in headings)
     body = "".join(f"<tr>{''.join(map(_html_cell, line))}</tr>" for line in lines)
     table = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
     return f'<div class="table-responsive"><table class="table table-sm">{table}</table></div>'
 
 
-def _facts(
-    fit: Fit, anatomy: Anatomy | None, in_full: bool
-) -> tuple[str, list[str], list[dict[str, str]]]:
+def html_warnings(messages: Iterable[str]) -> str:
+    """Write warnings so that they stand out, in a notebook too."""
+    style = "background:#fff3cd;color:#533f03;border-left:5px solid #e69f00;padding:.4em .8em"
+    return "".join(
+        f'<p role="alert" style="{style}"><b>Warning:</b> {escape(text)}</p>' for text in messages
+    )
+
+
+def write_text(summary: Summary) -> str:
+    """Write a summary for a terminal."""
+    columns = [
+        [(str.ljust if cells[0] == "region" else str.rjust)(x, max(map(len, cells))) for x in cells]
+        for cells in _columns(summary.rows)
+    ]
+    table = ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+    warnings = [f"warning: {message}" for message in summary.warnings]
+    return "\n  ".join([summary.title, *table, *summary.notes, *warnings])
+
+
+def write_html(summary: Summary) -> str:
+    """Write a summary for a notebook or a report."""
+    notes = "<br>".join(escape(_capitalise(note)) for note in summary.notes)
+    title = f"<p><b>{escape(summary.title)}</b></p>"
+    return f"<div>{html_warnings(summary.warnings)}{title}{html_table(summary.rows)}<p>{notes}</p></div>"
+
+
+def count_of(number: int, noun: str) -> str:
+    """Write a number with its noun."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def own_anatomy(fit: Fit) -> Anatomy:
+    """Return what is known without the user's files, which printing a result does not read."""
+    return Anatomy(fit.layout, None, fit.layout.subject in TEMPLATES, None)
+
+
+def summarise(fit: Fit, anatomy: Anatomy | None = None, *, named: bool = True) -> Summary:
+    """Describe a result. The title says which data were fitted if they are to be `named`."""
     from .table import make_rows
 
     count, chances = fit.n_dipoles, fit.posterior.n_dipoles_probability
-    found = f"{count} dipole{'s' * (count != 1)} (probability {chances[count]:.2f})"
-    notes = [
-        f"explained variance: {fit.assessment.explained_variance:.0%}",
-        "count: " + ", ".join(f"P({n}) = {p:.2f}" for n, p in enumerate(chances) if p >= 0.005),
-        f"noise: scale {fit.found.noise_scale:.2g}, "
-        f"{fit.posterior.n_effective_samples:.1f} effective samples, "
-        f"background {fit.posterior.background:.2g}, gain error {fit.posterior.gain_error:.1%}",
-        *(f"warning: {message}" for message in fit.posterior.warnings),
-    ]
-    # Printing a result reads none of the user's files, so only the template is known.
-    anatomy = anatomy or Anatomy(fit.layout, None, fit.layout.subject in TEMPLATES, None)
-    rows = [_cells(row, in_full) for row in make_rows(fit, anatomy)]
-    return f"{describe_data(fit)}, {found}", notes, rows
+    title = f"{count_of(count, 'dipole')} (probability {chances[count]:.2f})"
+    explained = f"explained variance: {fit.assessment.explained_variance:.0%}"
+    if count and len(fit.record.times) > 1 and fit.record.freqs is None:
+        explained += f" over the window, {fit.gof[fit.field_peak]:.0f}% at the field's peak"
+    counts = ", ".join(f"P({n}) = {p:.2f}" for n, p in enumerate(chances) if p >= 0.005)
+    return Summary(
+        f"{describe_data(fit)}, {title}" if named else title,
+        [_cells(row, fit) for row in make_rows(fit, anatomy or own_anatomy(fit))],
+        [explained, f"count: {counts}"],
+        list_warnings(fit),
+    )
 
 
 def as_text(fit: Fit) -> str:
     """Describe a result in plain text."""
-    title, notes, rows = _facts(fit, None, in_full=False)
-    columns = [[cell.rjust(max(map(len, cells))) for cell in cells] for cells in _columns(rows)]
-    table = ["  ".join(line) for line in zip(*columns, strict=True)]
-    return "\n  ".join([f"<SMCResult | {title}", *table, *notes]) + ">"
+    return f"<SMCResult | {write_text(summarise(fit))}>"
 
 
 def as_html(fit: Fit, anatomy: Anatomy | None = None) -> str:
     """Describe a result in HTML."""
-    title, notes, rows = _facts(fit, anatomy, in_full=True)
-    lines = "<br>".join(escape(note) for note in notes)
-    return f"<div><b>SMCResult</b>: {escape(title)}{html_table(rows)}<p>{lines}</p></div>"
+    return write_html(summarise(fit, anatomy))

@@ -4,9 +4,11 @@ from ._clusters import plot_clusters
 from ._compare import plot_comparison
 from ._components import plot_components
 from ._cortex import plot_cortex
-from ._curves import plot_count, plot_fields, plot_history, plot_time_courses
+from ._curves import plot_count, plot_history, plot_time_courses
+from ._fields import plot_fields
+from ._mri import plot_mri
 from ._report import add_to_report
-from ._volume import plot_locations, plot_mri
+from ._volume import plot_locations
 
 __all__ = [
     "add_to_report",

@@ -1,8 +1,7 @@
-"""Pictures that need no anatomy: time courses, the count, the fields and the tempering."""
+"""Pictures that need no anatomy: time courses, the count and the tempering."""
 
 from typing import Any
 
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -11,14 +10,6 @@ from scipy.special import ndtri
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
 from ._style import dipole_color, finish, make_axes
-
-_UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
-
-
-def _abscissa(fit: Fit) -> tuple[Any, str]:
-    if fit.record.freqs is None:
-        return 1e3 * fit.record.times, "Time (ms)"
-    return np.arange(len(fit.record.times)), "Fourier coefficient"
 
 
 def _draw_spectra(ax: Any, fit: Fit) -> None:
@@ -46,7 +37,9 @@ def _draw_courses(ax: Any, fit: Fit, level: float) -> None:
     ax.set_axisbelow(True)
 
 
-def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = True) -> Figure:
+def plot_time_courses(
+    result: SMCResult, *, level: float = 0.95, axes: Any = None, show: bool = True
+) -> Figure:
     """Plot each dipole's signed amplitude along its orientation, given the positions.
 
     Each has a credible band, and the time from its onset to its offset is shaded.
@@ -59,6 +52,8 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
         The fit.
     level : float
         The probability that the band holds at each time.
+    axes : matplotlib.axes.Axes | None
+        The axes to draw in; by default those of a new figure.
     show : bool
         Whether to show the figure.
 
@@ -70,12 +65,14 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
     fit = fit_of(result)
     if not 0 < level < 1:
         raise ValueError(f"level must be between 0 and 1 (0.95, say), got {level!r}.")
-    figure, ((ax,),) = make_axes(1, 1, (6.4, 3.4))
+    figure, ((ax,),) = make_axes(1, 1, (6.4, 3.4), axes)
     if fit.record.freqs is not None:
         _draw_spectra(ax, fit)
     else:
         _draw_courses(ax, fit, level)
-    if fit.n_dipoles:
+    if fit.n_dipoles and axes is not None:
+        ax.legend(frameon=False)
+    elif fit.n_dipoles:
         figure.legend(loc="outside right upper", frameon=False)
     else:
         ax.text(0.5, 0.5, "No dipole found", ha="center", transform=ax.transAxes)
@@ -83,13 +80,15 @@ def plot_time_courses(result: SMCResult, *, level: float = 0.95, show: bool = Tr
     return finish(figure, show)
 
 
-def plot_count(result: SMCResult, *, show: bool = True) -> Figure:
+def plot_count(result: SMCResult, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot the posterior of the number of dipoles.
 
     Parameters
     ----------
     result : SMCResult
         The fit.
+    axes : matplotlib.axes.Axes | None
+        The axes to draw in; by default those of a new figure.
     show : bool
         Whether to show the figure.
 
@@ -101,7 +100,7 @@ def plot_count(result: SMCResult, *, show: bool = True) -> Figure:
     fit = fit_of(result)
     chances = fit.posterior.n_dipoles_probability
     chances = chances[: max(np.flatnonzero(chances).max() + 2, 5)]
-    figure, ((ax,),) = make_axes(1, 1, (4.4, 3))
+    figure, ((ax,),) = make_axes(1, 1, (4.4, 3), axes)
     counts = np.arange(len(chances))
     bars = ax.bar(counts, chances, color=np.where(counts == fit.n_dipoles, "#333333", "#bbbbbb"))
     ax.bar_label(bars, [f"{chance:.2f}" if chance >= 0.005 else "" for chance in chances])
@@ -111,76 +110,15 @@ def plot_count(result: SMCResult, *, show: bool = True) -> Figure:
     return finish(figure, show)
 
 
-def plot_fields(result: SMCResult, *, show: bool = True) -> Figure:
-    """Plot the measured, fitted and residual fields, on one scale per sensor type.
-
-    Each has its waveforms and, where the sensors have positions, its map at the fit's peak.
-
-    Parameters
-    ----------
-    result : SMCResult
-        The fit.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
-    """
-    fit = fit_of(result)
-    info, measured, fitted = fit.info, fit.data, fit.fitted
-    fields = {"Measured": measured, "Fitted": fitted, "Residual": measured - fitted}
-    types = np.array(info.get_channel_types())
-    kinds, (x, x_label) = list(dict.fromkeys(types)), _abscissa(fit)
-    peak = int(np.linalg.norm(fit.moments, axis=(0, 1)).argmax())
-    size = (11, 0.7 + 1.9 * len(kinds))
-    figure, axes = make_axes(len(kinds), 6, size, width_ratios=[2, 1] * 3)
-    for row, kind in zip(axes, kinds, strict=True):
-        picks, (scale, unit) = np.flatnonzero(types == kind), _UNITS.get(kind, (1e6, "µV"))
-        limit = 1.05 * scale * max(np.abs(field[picks]).max() for field in fields.values()) or 1.0
-        sensors = mne.pick_info(info, picks)
-        for curves, disc, (name, field) in zip(row[::2], row[1::2], fields.items(), strict=True):
-            values = scale * field[picks]
-            curves.plot(x, values.T, color="k", lw=0.4, alpha=0.5, marker="." * (len(x) == 1))
-            curves.axvline(x[peak], color="#d55e00", lw=0.8)
-            curves.set(ylim=(-limit, limit), title=name if kind == kinds[0] else "")
-            curves.set_xlabel(x_label if kind == kinds[-1] else "")
-            curves.margins(x=0)
-            draw_map(
-                disc,
-                values[:, peak],
-                sensors,
-                scale * np.abs(fields["Measured"][picks, peak]).max(),
-            )
-        row[0].set_ylabel(f"{kind} ({unit})")
-    return finish(figure, show)
-
-
-def draw_map(ax: Any, values: Any, info: mne.Info, limit: float) -> None:
-    """Draw a topography, or leave the axes blank if the sensors allow none."""
-    ax.set_axis_off()
-    places = np.array([ch["loc"][:3] for ch in info["chs"]])
-    if len(places) < 4 or not np.isfinite(places).all() or not places.any():
-        return
-    # Pairs of gradiometers are shown by their magnitude.
-    lower = 0 if info.get_channel_types()[0] == "grad" else -limit
-    try:
-        with mne.use_log_level("error"):
-            style = {"vlim": (lower, limit), "contours": 0, "sensors": False, "show": False}
-            mne.viz.plot_topomap(values, info, axes=ax, cmap="RdBu_r" if lower else "Reds", **style)
-    except (ValueError, RuntimeError):  # MNE refuses sensors that overlap or are unpaired.
-        ax.clear()
-        ax.set_axis_off()
-
-
-def plot_history(result: SMCResult, *, show: bool = True) -> Figure:
+def plot_history(result: SMCResult, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot the tempering: the exponent, the effective sample size and the log evidence.
 
     Parameters
     ----------
     result : SMCResult
         The fit.
+    axes : list of matplotlib.axes.Axes | None
+        Three axes to draw in; by default those of a new figure.
     show : bool
         Whether to show the figure.
 
@@ -192,7 +130,7 @@ def plot_history(result: SMCResult, *, show: bool = True) -> Figure:
     fit = fit_of(result)
     history, n_particles = fit.posterior.history, len(fit.posterior.particles.weights)
     steps, resampled = np.arange(1, len(history.ess) + 1), history.resampled
-    figure, ((left, middle, right),) = make_axes(1, 3, (10, 2.8))
+    figure, ((left, middle, right),) = make_axes(1, 3, (10, 2.8), axes)
     left.semilogy(steps, history.exponent, ".-", color="#333333")
     middle.plot(steps, history.ess, ".-", color="#333333")
     middle.plot(steps[resampled], history.ess[resampled], "o", color="#d55e00", label="resampled")

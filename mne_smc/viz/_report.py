@@ -1,9 +1,8 @@
 """All the pictures of a result, or of a set of results, in an ``mne.Report``."""
 
-import re
-from collections import Counter
 from contextlib import suppress
 from html import escape
+from inspect import signature
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -14,16 +13,21 @@ from matplotlib.figure import Figure
 from .._inputs.channels import check_type
 from .._inputs.layout import Layout
 from .._results.anatomy import Anatomy, SubjectsDir, find_anatomy
+from .._results.methods import REFERENCES, describe_methods
+from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults, fits_of
+from .._results.set_summary import are_components
+from .._results.sets.clusters import Limits
 from .._results.sets.frame import finished
-from .._results.summary import as_html, describe_data, describe_place, html_table, write_numbers
-from .._results.table import label_columns
-from ._clusters import draw_clusters
+from .._results.summary import describe_data, html_table, summarise, write_html, write_numbers
 from ._compare import plot_comparison
 from ._cortex import Backend, find_cortex, plot_cortex
-from ._curves import plot_count, plot_fields, plot_history, plot_time_courses
-from ._volume import plot_locations, plot_mri
+from ._curves import plot_count, plot_history, plot_time_courses
+from ._fields import plot_fields
+from ._mri import plot_mri
+from ._set_report import cluster_parts, component_parts
+from ._volume import plot_locations
 
 
 class _Section:
@@ -71,55 +75,39 @@ def _peaks_table(peaks: pd.DataFrame) -> str:
     )
 
 
-def _add_set(section: _Section, results: SMCResults, anatomy: Anatomy, limits: Any) -> None:
-    clusters, members = results.get_clusters(
-        **_as_arguments(anatomy), **limits, return_members=True
+def _methods(fit: Fit, n_fits: int = 1, more: str = "") -> str:
+    references = "".join(f"<li>{escape(reference)}</li>" for reference in REFERENCES)
+    return f"<p>{escape(describe_methods(fit, n_fits) + more)}</p><ul>{references}</ul>"
+
+
+def _describe_limits(limits: dict[str, Any]) -> str:
+    defaults = signature(SMCResults.get_clusters).parameters
+    used = {name: limits.get(name, defaults[name].default) for name in Limits.__annotations__}
+    return (
+        f" A dipole was kept if its fit explained at least {used['min_explained_variance']:.0%} of "
+        f"the variance, its field had at least {used['min_share']:.0%} of the power of the "
+        f"strongest, its 95% region lay within {1e3 * used['max_region_radius']:g} mm, and its peak "
+        f"was between {1e9 * used['min_moment']:g} and {1e9 * used['max_moment']:g} nAm. Clusters "
+        f"of at least {used['min_spikes']} fits were found with a Gaussian mixture, in which each "
+        "dipole has its own uncertainty."
     )
-    summary = [
-        {
-            "cluster": str(row["cluster"]),
-            "spikes": str(row["n_spikes"]),
-            **describe_place(row),
-            "spread (mm)": write_numbers(row["spread_mm"]),
-            "orientation": write_numbers(*(row[f"ori_{axis}"] for axis in "xyz"), digits=2),
-            "median peak (nAm)": write_numbers(row["peak_amplitude_nAm"], digits=0),
-        }
-        for row in clusters.to_dict("records")
-    ]
-    reasons = Counter(why.split(":")[0] for why in members["left_out"] if why)
-    left_out = ", ".join(f"{why} ({count})" for why, count in reasons.most_common()) or "nothing"
-    n_doubtful = sum(bool(result.warnings) for result in results if result)
-    notes = (
-        f"<p>{len(results)} fits, {n_doubtful} with a warning. Left out: {escape(left_out)}.<br>"
-        "mne-smc is research software, not a medical device.</p>"
-    )
-    section.add("Clusters", (html_table(summary) or "<p>No cluster was found.</p>") + notes)
-    section.add("Locations", draw_clusters(clusters, members, anatomy))
-
-    labels = label_columns(fits_of(results))
-    names = dict.fromkeys(name for label in labels for name in label)
-    details = [
-        {
-            "fit": str(row["fit"]),
-            **{_heading(name): _text(labels[row["fit"]].get(name, "")) for name in names},
-            **describe_place(row),
-            "95% radius (mm)": write_numbers(row["region_radius_mm"]),
-            "peak (nAm)": write_numbers(row["peak_amplitude_nAm"], digits=0),
-            "explained variance (%)": write_numbers(100 * row["explained_variance"], digits=0),
-            "cluster": str(row["cluster"] or ""),
-            "why left out": row["left_out"],
-        }
-        for row in members.to_dict("records")
-    ]
-    section.add("Fits", f"<details><summary>Every dipole</summary>{html_table(details)}</details>")
 
 
-def _heading(name: Any) -> str:
-    return re.sub(r"_s$", " (s)", str(name)).replace("_", " ")
-
-
-def _text(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+def _add_set(
+    report: mne.Report, title: str | None, results: SMCResults, anatomy: Anatomy, limits: Any
+) -> None:
+    fits = fits_of(results)
+    done = finished(fits)
+    if are_components(fits):
+        section = _Section(report, title or "Dipoles of ICA components")
+        parts, more = component_parts(fits, anatomy, limits), ""
+    else:
+        section = _Section(report, title or f"Dipoles: {len(results)} fits")
+        tables = results.get_clusters(**_as_arguments(anatomy), **limits, return_members=True)
+        parts, more = cluster_parts(fits, tables[0], tables[1], anatomy), _describe_limits(limits)
+    for name, content in parts:
+        section.add(name, content)
+    section.add("Methods", _methods(done[0], len(done), more))
 
 
 def add_to_report(
@@ -137,8 +125,9 @@ def add_to_report(
 ) -> mne.Report:
     """Add a section with the table of dipoles and every picture that applies.
 
-    For a set of results, it holds their clusters, the picture of :func:`plot_clusters` and why
-    each dipole was left out.
+    It opens with the warnings, the table and the data beside the fit, and ends with a paragraph
+    for a paper's methods. For a set of results, it holds their clusters, each fit's data and why
+    each dipole was left out. For an ICA's components, it holds :func:`plot_components` and a table.
 
     Parameters
     ----------
@@ -154,7 +143,8 @@ def add_to_report(
         As in :func:`plot_cortex`; by default the report's subject and folder, if that
         subject has the source space's anatomy.
     **limits
-        For a set, the acceptance limits of :meth:`mne_smc.SMCResults.get_clusters`.
+        For a set, the acceptance limits of :meth:`mne_smc.SMCResults.get_clusters`. For
+        components, ``max_residual_variance``.
 
     Returns
     -------
@@ -167,7 +157,7 @@ def add_to_report(
         if any(given):
             raise ValueError("The comparison is for a single fit. Leave out its three inputs.")
         known = _choose_anatomy(finished(fits_of(result))[0].layout, report, subject, subjects_dir)
-        _add_set(_Section(report, title or f"Dipoles: {len(result)} fits"), result, known, limits)
+        _add_set(report, title, result, known, limits)
         return report
 
     fit = fit_of(result)
@@ -178,8 +168,8 @@ def add_to_report(
     known = _choose_anatomy(fit.layout, report, subject, subjects_dir)
     anatomy = _as_arguments(known)
     add = _Section(report, title or f"Dipoles: {describe_data(fit)}").add
-    add("Summary", as_html(fit, known))
-    add("Number of dipoles", plot_count(result, show=False))
+    add("Summary", write_html(summarise(fit, known, named=title is not None)))
+    add("Fields", plot_fields(result, show=False))
     if known.t1 is not None:
         add("MRI", plot_mri(result, **anatomy, show=False))
     if known.to_mni is not None:
@@ -191,11 +181,12 @@ def add_to_report(
             "Cortex", plot_cortex(result, **anatomy, backend=backend, interactive=False, show=False)
         )
     add("Time courses", plot_time_courses(result, show=False))
-    add("Fields", plot_fields(result, show=False))
+    add("Number of dipoles", plot_count(result, show=False))
     if all(given):
         inputs = evoked, forward, noise_cov
         figure, peaks = plot_comparison(result, *inputs, **anatomy, backend=backend, show=False)
         add("Beside dSPM and sLORETA", figure)
         add("Peaks of dSPM and sLORETA", _peaks_table(peaks))
     add("Tempering", plot_history(result, show=False))
+    add("Methods", _methods(fit))
     return report

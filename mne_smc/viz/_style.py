@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -33,15 +34,35 @@ def add_dipole_legend(figure: Figure, n_dipoles: int) -> None:
 
 
 def make_axes(
-    n_rows: int, n_columns: int, size: tuple[float, float], **options: Any
+    n_rows: int, n_columns: int, size: tuple[float, float], axes: Any = None, **options: Any
 ) -> tuple[Figure, Any]:
-    """Return a figure of `size` inches, and its axes as a two-dimensional array."""
+    """Return a figure of `size` inches and its axes in rows, or else the caller's own `axes`."""
+    if axes is not None:
+        given, needed = np.ravel(np.array(axes, object)), n_rows * n_columns
+        if not all(isinstance(ax, Axes) for ax in given):
+            raise TypeError(f"axes must be Matplotlib axes, or a list of them, got {axes!r}.")
+        if len(given) != needed:
+            raise ValueError(
+                f"This picture needs {needed} axes ({n_rows} by {n_columns}), got {len(given)}."
+            )
+        return given[0].figure.figure, given.reshape(n_rows, n_columns)
     figure, axes = plt.subplots(
         n_rows, n_columns, figsize=size, layout="constrained", squeeze=False, **options
     )
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def check_level(level: float) -> None:
+    """Refuse a credible level that is no probability."""
+    if not 0 < level <= 1:
+        raise ValueError(f"level must be above 0 and at most 1 (0.95, say), got {level!r}.")
+
+
+def as_plain(text: str) -> str:
+    """Keep Matplotlib from reading the user's text as a formula."""
+    return text.replace("$", r"\$")
 
 
 def finish(figure: Figure, show: bool) -> Figure:

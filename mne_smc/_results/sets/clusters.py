@@ -1,19 +1,21 @@
 """Keep the good dipoles of many fits, and describe their clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
+from scipy.special import chdtri
 
 from ..._core.common import Array
 from ..anatomy import Anatomy, SubjectsDir, find_anatomy
 from ..record import Fit, FitSet
+from ..regions import name_region, share_out
 from ..table import ORIENTATION, POSITIONS, describe_position, label_columns, make_set_table
 from .frame import finished, mri_positions
-from .mixture import find_foci
+from .mixture import SPREADS, find_foci
 
 COLUMNS = {
     "cluster": int,
@@ -24,6 +26,8 @@ COLUMNS = {
     **dict.fromkeys(ORIENTATION, float),
     "peak_time_s": float,
     "peak_amplitude_nAm": float,
+    "region": object,
+    "region_radius_mm": float,
 }
 
 
@@ -92,6 +96,18 @@ def _mean_direction(directions: Array) -> Array:
     return axis if (directions @ axis).sum() >= 0 else -axis
 
 
+def _centre_radius(positions: Array, covariances: Array, errors: Array) -> float:
+    """Return the radius (m) that holds a cluster's centre with a probability of 95%.
+
+    The head model's `errors` move all dipoles alike, so only the rest averages out.
+    """
+    own = covariances - errors[:, None, None] ** 2 * np.eye(3)
+    spread = positions.var(axis=0).mean() - np.median(np.trace(own, axis1=1, axis2=2)) / 3
+    precision = np.linalg.inv(own + max(spread, SPREADS[0] ** 2) * np.eye(3)).sum(axis=0)
+    variance = 1 / np.linalg.eigvalsh(precision)[0] + np.mean(errors**2)
+    return float(np.sqrt(chdtri(3, 0.05) * variance))
+
+
 def _describe(
     centre: Array, positions: Array, directions: Array, rows: pd.DataFrame, anatomy: Anatomy
 ) -> dict[str, Any]:
@@ -136,10 +152,15 @@ def find_clusters(
     covariances = np.concatenate([turn @ fit.found.position_cov @ turn.T for fit, turn in turns])
     directions = np.vstack([fit.orientations @ turn.T for fit, turn in turns])
     positions, kept = mri_positions(done), np.flatnonzero(faults == "")
+    errors = np.array([fit.posterior.position_error for fit in done for _ in range(fit.n_dipoles)])
+    maps = [x for fit in done for x in share_out(fit, replace(anatomy, layout=fit.layout))]
     described = []
     for centre, own in find_foci(positions[kept], covariances[kept]):
         own = kept[own]
         row = _describe(centre, positions[own], directions[own], table.iloc[own], anatomy)
+        row["region"] = name_region([maps[k] for k in own])
+        radius = _centre_radius(positions[own], covariances[own], errors[own])
+        row["region_radius_mm"] = 1e3 * radius
         if row["n_spikes"] >= limits.min_spikes:
             described.append((row, own))
     described.sort(key=lambda item: -item[0]["n_spikes"])
