@@ -1,7 +1,8 @@
 """Name a dipole's region, no more finely than its map allows."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -15,11 +16,20 @@ from .record import Fit
 EYES, NOT_LOCALISED = "eyes", "not localised"
 #: A region is named if it holds this share of a map.
 NAMING_SHARE = 0.5
-#: With no atlas, a point this near (m) to the head's midplane could be in either hemisphere.
-MIDLINE = 0.005
+#: A point of a volume this near (m) to the midplane is in neither hemisphere, and a point this
+#: near to it belongs to the midline.
+FISSURE, MIDLINE = 0.002, 0.01
 
 #: The share of a map at each place.
 Shares: TypeAlias = dict[Place, float]
+
+
+@cache
+def _name_point(label: str | None, side: str | None, near_midline: bool) -> Place:
+    place = place_of(label) or Place(hemisphere=f"{side} hemisphere")
+    if side is None and place.part != "brainstem":
+        place = Place(either_lobe=place.either_lobe)
+    return place._replace(midline="midline" if near_midline else None)
 
 
 def find_places(anatomy: Anatomy, points: Array) -> list[Place]:
@@ -27,11 +37,10 @@ def find_places(anatomy: Anatomy, points: Array) -> list[Place]:
     layout, to_mni = anatomy.layout, anatomy.to_mni
     from_head = np.eye(4) if to_mni is None else to_mni @ layout.head_to_mri
     x = layout.positions[points] @ from_head[0, :3] + from_head[0, 3]
-    sides = np.where(np.abs(x) < MIDLINE, 2, x > 0)
+    sides = np.where(np.abs(x) < FISSURE, 2, x > 0)
     sides = np.where(layout.on_cortex[points], layout.parts[points], sides)
-    unnamed = [Place(hemisphere=x) for x in ("left hemisphere", "right hemisphere", "midline")]
-    pairs = zip(anatomy.grey_matter_labels(points), sides.tolist(), strict=True)
-    return [place_of(label) or unnamed[side] for label, side in pairs]
+    labels, names = anatomy.grey_matter_labels(points), np.array(["left", "right", None])[sides]
+    return list(map(_name_point, labels, names, (np.abs(x) < MIDLINE).tolist()))
 
 
 def share_out(fit: Fit, anatomy: Anatomy) -> list[Shares]:
@@ -50,12 +59,11 @@ def share_out(fit: Fit, anatomy: Anatomy) -> list[Shares]:
 def name_region(maps: Sequence[Shares]) -> str:
     """Return the finest name that has half of a map, or of the mean of several."""
     for level in range(len(Place._fields)):
-        totals: Counter[str] = Counter()
+        totals: dict[str, float] = defaultdict(float)
         for shares in maps:
             for place, share in shares.items():
                 if name := place[level]:
-                    totals[name] += share / len(maps)  # type: ignore[assignment]
-        for name, total in totals.most_common(1):
-            if total >= NAMING_SHARE:
-                return name
+                    totals[name] += share / len(maps)
+        if max(totals.values(), default=0) >= NAMING_SHARE:
+            return max(totals, key=totals.__getitem__)
     return NOT_LOCALISED

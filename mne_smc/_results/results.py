@@ -137,9 +137,9 @@ class SMCResults(Sequence[SMCResult | None]):
             A row per cluster, the largest first: its number from 1, ``n_spikes``, its centre in the
             head, MRI and MNI frames (mm), the centre's label, ``spread_mm`` (its dipoles' root mean
             square distance from the centre), the mean orientation, and the median time (s) and
-            amplitude (nAm) of the peaks. Then the ``region`` that has half of its dipoles' maps, and
-            ``region_radius_mm``, within which the centre lies with a probability of 95%. The head
-            frame is that of the first fit.
+            amplitude (nAm) of the peaks. Then the ``region`` that has half of its dipoles' maps,
+            and ``region_radius_mm``, within which the centre lies with a probability of 95%. The
+            head frame is that of the first fit.
         members : pandas.DataFrame
             The table of :meth:`to_data_frame`, and a row for each fit with no dipole. ``cluster``
             is 0 for a row in no cluster, and ``left_out`` then says why.

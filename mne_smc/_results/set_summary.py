@@ -1,8 +1,9 @@
 """The clusters of many fits, or the components of an ICA, in a few lines."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING
 
+from .._inputs.channels import name_some
 from .anatomy import Anatomy
 from .record import Fit, FitSet
 from .summary import (
@@ -18,18 +19,16 @@ from .summary import (
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-#: What to try, by the reason for which most dipoles are in no cluster.
+_AVERAGE = "fit the average of similar spikes"
+#: What to try, by the reason for which dipoles are in no cluster.
 _CURES = {
-    "no dipole": "Check that the window is on the spikes and that their baselines are quiet, or fit "
-    "the average of similar spikes.",
+    "no dipole": f"Check that the window is on the spikes and the baseline quiet, or {_AVERAGE}.",
     "failed": "The table of all dipoles gives each fit's error.",
-    "explained variance": "Shorten the window to the spike's rise, or lower min_explained_variance.",
+    "explained variance": "Shorten the window, or lower min_explained_variance.",
     "weak": "Lower min_share.",
-    "region radius": "The positions are too uncertain. Fit the average of similar spikes, or raise "
-    "max_region_radius.",
+    "region radius": f"The positions are too uncertain. Raise max_region_radius, or {_AVERAGE}.",
     "moment": "Check the data's units, or change min_moment and max_moment.",
-    "scattered": "Too few good dipoles lie together. Mark more spikes, lower min_spikes, or fit the "
-    "average of similar spikes.",
+    "scattered": f"Too few lie together. Mark more spikes, lower min_spikes, or {_AVERAGE}.",
 }
 
 
@@ -52,8 +51,12 @@ def summarise_components(fits: list[Fit], anatomy: Anatomy | None = None) -> Sum
         for fit in fits
         for row in make_rows(fit, anatomy or own_anatomy(fit))
     ]
-    warnings = dict.fromkeys(str(message) for fit in fits for message in fit.posterior.warnings)
-    return Summary(count_of(len(fits), "component"), rows, [], list(warnings))
+    concerned: dict[str, list[str]] = defaultdict(list)
+    for fit in fits:
+        for message in fit.posterior.warnings:
+            concerned[str(message)].append(fit.record.comment)
+    warnings = [f"{name_some(names)}: {message}" for message, names in concerned.items()]
+    return Summary(count_of(len(fits), "component"), rows, [], warnings)
 
 
 def summarise_clusters(fits: FitSet, clusters: "DataFrame", members: "DataFrame") -> Summary:
@@ -73,7 +76,7 @@ def summarise_clusters(fits: FitSet, clusters: "DataFrame", members: "DataFrame"
     left_out = ", ".join(f"{why} ({count})" for why, count in reasons) or "nothing"
     warnings = []
     if not rows:
-        cures = (f"Left out for '{why}': {count}. {_CURES[why]}" for why, count in reasons[:2])
+        cures = (f"Left out as '{why}' ({count}): {_CURES[why]}" for why, count in reasons[:2])
         warnings.append(f"No cluster was found. {' '.join(cures)}")
     if n_doubtful := sum(bool(fit.posterior.warnings) for fit in fits.fits if fit is not None):
         first = next(fit for fit in fits.fits if fit and fit.posterior.warnings)

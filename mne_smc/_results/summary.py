@@ -153,8 +153,8 @@ def write_text(summary: Summary) -> str:
 def write_html(summary: Summary) -> str:
     """Write a summary for a notebook or a report."""
     notes = "<br>".join(escape(_capitalise(note)) for note in summary.notes)
-    title = f"<p><b>{escape(summary.title)}</b></p>"
-    return f"<div>{html_warnings(summary.warnings)}{title}{html_table(summary.rows)}<p>{notes}</p></div>"
+    top = f"{html_warnings(summary.warnings)}<p><b>{escape(summary.title)}</b></p>"
+    return f"<div>{top}{html_table(summary.rows)}<p>{notes}</p></div>"
 
 
 def count_of(number: int, noun: str) -> str:

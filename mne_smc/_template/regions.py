@@ -91,6 +91,7 @@ class Place(NamedTuple):
     lobe: str | None = None  # "left occipital lobe"
     either_lobe: str | None = None  # "occipital lobe", for a map that straddles the midline
     hemisphere: str | None = None  # "left hemisphere"
+    midline: str | None = None  # "midline", for a map that is neither hemisphere's
 
 
 @cache

@@ -42,7 +42,7 @@ def _draw_cluster(
     direction = (from_mri @ to_mri)[:3, :3] @ cluster[["ori_x", "ori_y", "ori_z"]].to_numpy(float)
     draw_marker(ax, centre, direction, plane, color)
     circle = Circle(centre[list(plane)], cluster["region_radius_mm"], fill=False, ec=color, lw=1.2)
-    ax.add_artist(circle).set_path_effects([withStroke(linewidth=2.4, foreground="white")])
+    ax.add_patch(circle).set_path_effects([withStroke(linewidth=2.4, foreground="white")])
 
 
 def draw_clusters(

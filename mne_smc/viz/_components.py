@@ -34,7 +34,8 @@ def _draw_ellipse(ax: Any, centre: Array, covariance: Array, level: float, color
     variances, axes = np.linalg.eigh(covariance)
     width, height = 2 * np.sqrt(chdtri(2, max(1 - level, 1e-6)) * variances.clip(0))
     angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
-    ax.add_artist(Ellipse(tuple(centre), width, height, angle=angle, fill=False, ec=color, lw=0.7))
+    style = {"fill": False, "ec": color, "lw": 0.7, "alpha": 0.55}
+    ax.add_artist(Ellipse(tuple(centre), width, height, angle=angle, **style))
 
 
 def _draw_together(views: Any, good: list[Fit], anatomy: Anatomy, level: float) -> None:
@@ -86,8 +87,8 @@ def draw_components(
     if axes is None:
         n_columns = min(len(fits), N_COLUMNS)
         n_rows = -(-len(fits) // n_columns)
-        figure = plt.figure(figsize=(11.5, 4 + 2.05 * n_rows), layout="constrained")
-        top, bottom = figure.add_gridspec(2, height_ratios=[4, 2.05 * n_rows])
+        figure = plt.figure(figsize=(11.5, 4 + 2.4 * n_rows), layout="constrained")
+        top, bottom = figure.add_gridspec(2, height_ratios=[4, 2.4 * n_rows])
         grid = bottom.subgridspec(n_rows, n_columns)
         views = top.subgridspec(1, 3).subplots()
         discs = [figure.add_subplot(grid[k]) for k in range(len(fits))]

@@ -86,10 +86,10 @@ def _describe_limits(limits: dict[str, Any]) -> str:
     return (
         f" A dipole was kept if its fit explained at least {used['min_explained_variance']:.0%} of "
         f"the variance, its field had at least {used['min_share']:.0%} of the power of the "
-        f"strongest, its 95% region lay within {1e3 * used['max_region_radius']:g} mm, and its peak "
-        f"was between {1e9 * used['min_moment']:g} and {1e9 * used['max_moment']:g} nAm. Clusters "
-        f"of at least {used['min_spikes']} fits were found with a Gaussian mixture, in which each "
-        "dipole has its own uncertainty."
+        f"strongest, its 95% region lay within {1e3 * used['max_region_radius']:g} mm, and its "
+        f"peak was between {1e9 * used['min_moment']:g} and {1e9 * used['max_moment']:g} nAm. "
+        f"Clusters of at least {used['min_spikes']} fits were found with a Gaussian mixture, in "
+        "which each dipole has its own uncertainty."
     )
 
 

@@ -90,7 +90,7 @@ def cluster_parts(
 ) -> Iterator[Part]:
     """Yield the parts of the report on spikes or other fits, given their clusters."""
     summary = summarise_clusters(fits, clusters, members)
-    notes = [*summary.notes, "mne-smc is research software, not a medical device."]
+    notes = [*summary.notes, "this is research software, not a medical device."]
     yield "Clusters", write_html(summary._replace(notes=notes))
     yield "Locations", draw_clusters(clusters, members, anatomy)
     yield from _galleries(fits, members)
