@@ -79,13 +79,14 @@ def _electrodes(fit: Fit, measured: Array) -> Array:
 
 def model_eyes(fit: Fit, eyes: Array) -> EyeFields | None:
     """Return the eyes' gain for the first sensor type of which enough have positions."""
-    frames, types = sensor_frames(fit.info, fit.info.ch_names), fit.info.get_channel_types()
-    electrodes = _electrodes(fit, np.where(np.equal(types, "eeg")[:, None], frames[:, 0], np.nan))
+    frames = sensor_frames(fit.info, fit.info.ch_names)
+    types = np.array(fit.info.get_channel_types())
+    electrodes = _electrodes(fit, np.where((types == "eeg")[:, None], frames[:, 0], np.nan))
     rows = np.flatnonzero(np.isfinite(electrodes).all(axis=1))
     if len(rows) >= FEWEST_SENSORS:
         return EyeFields(rows, _potentials(electrodes[rows], eyes))
     for kind in ("mag", "grad"):
-        rows = np.flatnonzero(np.equal(types, kind) & np.isfinite(frames).all(axis=(1, 2)))
+        rows = np.flatnonzero((types == kind) & np.isfinite(frames).all(axis=(1, 2)))
         if len(rows) >= FEWEST_SENSORS:
             # The upper bits hold CTF's compensation grade, which changes so near a field little.
             coils = tuple(int(fit.info["chs"][row]["coil_type"]) & 0xFFFF for row in rows)

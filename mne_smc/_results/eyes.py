@@ -12,12 +12,14 @@ from .._inputs.channels import projector_vectors
 from .eye_model import FEWEST_SENSORS, EyeFields, find_eyes, model_eyes
 from .record import Fit
 
-#: Only a dipole this near (m) to an eye can mimic it.
-FARTHEST_MIMIC = 0.07
+#: The eyes' field draws a dipole at least this near (m) to them, and others that help it this near.
+#: A lone dipole farther back is brain, though few electrodes can hardly tell the temporal pole.
+FARTHEST_MIMIC, FARTHEST_HELPER = 0.05, 0.07
 #: The eyes explain nothing if they leave more than this share of a field's power.
 LARGEST_RESIDUAL = 0.25
-#: The eyes' model is rough, so it may leave this share of the power more than the dipoles do.
-MODEL_ERROR = 0.05
+#: The eyes have to beat each single dipole. Several dipoles together also fit noise, so they may
+#: leave this share of the power less than the eyes do.
+OVERFIT = 0.05
 #: Time courses that correlate less than this are not of one event.
 SAME_EVENT = 0.8
 _WARNING = "The eyes explain"
@@ -43,9 +45,10 @@ def _left_by_eyes(fit: Fit, model: EyeFields, near: Array, courses: Array) -> Ar
         return np.full(len(courses), np.inf)
     fields = fit.data[model.rows] @ courses.T
     total = _left_by(others, fields).clip(1e-300)
-    by_brain = _left_by(np.c_[others, np.vstack(gains[near]).T], fields) / total
+    by_all = _left_by(np.vstack([others.T, *gains[near]]).T, fields) / total
+    by_one = np.min([_left_by(np.c_[others, x.T], fields) for x in gains[near]], axis=0) / total
     by_eyes = np.min([_left_by(np.c_[others, x], fields) for x in model.gains], axis=0) / total
-    limit = np.minimum(by_brain + MODEL_ERROR, LARGEST_RESIDUAL)
+    limit = np.minimum(by_one, by_all + OVERFIT).clip(max=LARGEST_RESIDUAL)
     return np.where(by_eyes < limit, by_eyes, np.inf)
 
 
@@ -54,13 +57,14 @@ def find_eye_dipoles(fit: Fit) -> Array:
     found, eyes = np.zeros(fit.n_dipoles, bool), find_eyes(fit)
     if eyes is None or not fit.n_dipoles:
         return found
-    near = np.linalg.norm(fit.found.positions[:, None] - eyes, axis=2).min(axis=1) < FARTHEST_MIMIC
-    near &= fit.found.moments.any(axis=(1, 2))
-    if not near.any() or (model := model_eyes(fit, eyes)) is None:
+    distances = np.linalg.norm(fit.found.positions[:, None] - eyes, axis=2).min(axis=1)
+    near = distances < FARTHEST_HELPER
+    if distances.min() > FARTHEST_MIMIC or (model := model_eyes(fit, eyes)) is None:
         return found
     courses = fit.courses[near]
     courses /= np.linalg.norm(courses, axis=1, keepdims=True).clip(1e-300)
     left = _left_by_eyes(fit, model, near, courses)
+    left[distances[near] > FARTHEST_MIMIC] = np.inf
     if np.isfinite(left).any():
         # A blink leaks into its neighbours, so one with a course of its own is judged by that.
         of_eyes = courses[left.argmin()]

@@ -80,7 +80,7 @@ def _points_of_label(label: mne.Label, layout: Layout) -> Array:
 def _points_of_name(name: str, anatomy: Anatomy) -> Array:
     points = np.arange(len(anatomy.layout.positions))
     labels, places = anatomy.point_labels(points), find_places(anatomy, points)
-    known = {*labels, *(each for place in set(places) for each in place)} - {None}
+    known = set(filter(None, {*labels, *(each for place in set(places) for each in place)}))
     side, key = split_label(name)
     keys = {key or "hemisphere" * bool(side), *SYNONYMS.get(key, ())}
     meant = {x for x in known if split_label(x)[1] in keys and side in (None, split_label(x)[0])}

@@ -24,22 +24,14 @@ MOST_ROWS = 4
 
 
 def _draw_cluster(
-    ax: Any,
-    cluster: pd.Series,
-    members: pd.DataFrame,
-    plane: tuple[int, int],
-    frames: tuple[Array, Array],
+    ax: Any, cluster: pd.Series, members: pd.DataFrame, plane: tuple[int, int], to_mri: Array
 ) -> None:
-    """Draw a cluster's dipoles, its mean orientation, and its centre with its uncertainty.
-
-    `frames` lead from the head frame to the MRI's, and from that to the picture's.
-    """
-    to_mri, from_mri = frames
+    """Draw a cluster's dipoles, its mean orientation, and its centre with its uncertainty."""
     color, own = dipole_color(cluster["cluster"] - 1), members["cluster"] == cluster["cluster"]
-    points = apply_trans(from_mri, members.loc[own, _MRI].to_numpy(float))[:, plane]
+    points = members.loc[own, _MRI].to_numpy(float)[:, plane]
     ax.scatter(*points.T, s=14, color=color, alpha=0.7, edgecolors="white", lw=0.3, zorder=3)
-    centre = apply_trans(from_mri, cluster[_MRI].to_numpy(float))
-    direction = (from_mri @ to_mri)[:3, :3] @ cluster[["ori_x", "ori_y", "ori_z"]].to_numpy(float)
+    centre = cluster[_MRI].to_numpy(float)
+    direction = to_mri[:3, :3] @ cluster[["ori_x", "ori_y", "ori_z"]].to_numpy(float)
     draw_marker(ax, centre, direction, plane, color)
     circle = Circle(centre[list(plane)], cluster["region_radius_mm"], fill=False, ec=color, lw=1.2)
     ax.add_patch(circle).set_path_effects([withStroke(linewidth=2.4, foreground="white")])
@@ -67,17 +59,17 @@ def draw_clusters(
         for chosen, style in others.values():
             ax.plot(*members.loc[chosen, _MRI].to_numpy(float)[:, plane].T, ls="", ms=5, **style)
         for cluster in rows:
-            _draw_cluster(ax, cluster, members, plane, (to_mri, np.eye(4)))
+            _draw_cluster(ax, cluster, members, plane, to_mri)
         x_label, y_label = (f"MRI {'xyz'[a]} (mm), {' to '.join(SIDES[a])}" for a in plane)
         ax.set(title=title, xlabel=x_label, ylabel=y_label)
 
     if slices:
-        slicer = Slicer(anatomy)
+        slicer = Slicer(anatomy, in_scanner=False)
         for row, cluster in zip(slices, rows, strict=False):
             for ax, plane in zip(row, PLANES, strict=True):
-                slicer.draw(ax, apply_trans(slicer.from_mri, cluster[_MRI].to_numpy(float)), plane)
-                _draw_cluster(ax, cluster, members, plane, (to_mri, slicer.from_mri))
-            row[0].set_title(f"Cluster {cluster['cluster']}: {cluster['region']}", loc="left")
+                slicer.draw(ax, cluster[_MRI].to_numpy(float), plane)
+                _draw_cluster(ax, cluster, members, plane, to_mri)
+            row[1].set_title(f"Cluster {cluster['cluster']}: {cluster['region']}")
 
     entries: dict[str, Any] = {
         f"Cluster {k + 1} ({n})": {"marker": "o", "color": dipole_color(k)}

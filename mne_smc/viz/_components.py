@@ -88,9 +88,9 @@ def draw_components(
         n_columns = min(len(fits), N_COLUMNS)
         n_rows = -(-len(fits) // n_columns)
         figure = plt.figure(figsize=(11.5, 4 + 2.4 * n_rows), layout="constrained")
-        top, bottom = figure.add_gridspec(2, height_ratios=[4, 2.4 * n_rows])
-        grid = bottom.subgridspec(n_rows, n_columns)
-        views = top.subgridspec(1, 3).subplots()
+        halves = figure.add_gridspec(2, height_ratios=[4, 2.4 * n_rows])
+        grid = halves[1].subgridspec(n_rows, n_columns)
+        views = halves[0].subgridspec(1, 3).subplots()
         discs = [figure.add_subplot(grid[k]) for k in range(len(fits))]
     else:
         figure, (given,) = make_axes(1, 3 + len(fits), (0, 0), axes)
@@ -100,7 +100,7 @@ def draw_components(
         shares = share_out(fit, replace(anatomy, layout=fit.layout))
         regions, (picks, info) = [name_region([each]) for each in shares], main_sensors(fit)
         draw_map(disc, fit.data[picks, 0], info, np.abs(fit.data[picks]).max(), cmap)
-        style = {"color": "#666666"}
+        style: dict[str, Any] = {"color": "#666666"}
         if 1 - fit.assessment.explained_variance <= max_residual_variance and EYES not in regions:
             style = {"color": dipole_color(len(good)), "weight": "bold"}
             good.append(fit)

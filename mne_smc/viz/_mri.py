@@ -38,7 +38,7 @@ def _draw_row(
         if density is not None:
             draw_density(ax, density, points, plane, threshold, cmap)
     if density is None:
-        row[0].set_title("No dipole found", loc="left")
+        row[1].set_title("No dipole found")
     else:
         name_contours(row[-1])
 
@@ -56,7 +56,7 @@ def _slice_fit(fit: Fit, anatomy: Anatomy, axes: Any, threshold: float, cmap: An
         direction = slicer.from_head[:3, :3] @ fit.orientations[k]
         for ax, plane in zip(row, PLANES, strict=True):
             draw_marker(ax, place, direction, plane, dipole_color(k))
-        row[0].set_title(f"Dipole {k + 1}: {name_region([shares])}", loc="left", size=11)
+        row[1].set_title(f"Dipole {k + 1}: {name_region([shares])}", size=11)
         add_scale(row[-1], cmap)
     return figure
 
@@ -74,7 +74,7 @@ def _slice_set(fits: list[Fit], anatomy: Anatomy, axes: Any, threshold: float, c
     dipoles = apply_trans(slicer.from_mri, 1e3 * frame.mri_positions(fits))
     for ax, plane in zip(row, PLANES, strict=True):
         ax.scatter(*dipoles[:, plane].T, s=12, color=dipole_color(0), edgecolors="white", lw=0.4)
-    row[0].set_title(f"The dipoles of {len(fits)} fits", loc="left", size=11)
+    row[1].set_title(f"The dipoles of {len(fits)} fits", size=11)
     add_scale(row[-1], cmap, _SET_LABEL)
     return figure
 
@@ -91,6 +91,8 @@ def _in_glass(
         ax = figure.add_axes((0, 0, 0.96, 1))
     else:
         figure, ((ax,),) = make_axes(1, 1, (9, 3), axes)
+        if ax.figure is not figure:
+            raise ValueError("nilearn draws no glass brain in a subfigure. Pass axes of a figure.")
     shown = relative_map(maps, threshold), (0.0, 1.0)
     display = draw_glass_brain({"figure": figure, "axes": ax}, fit, to_mni, shown, cmap)
     places = 1e3 * apply_trans(to_mni, frame.mri_positions(fits))

@@ -1,4 +1,4 @@
-"""Slices of an MRI with maps and dipoles on them. The axes are the scanner's, in mm."""
+"""Slices of an MRI with maps and dipoles on them. Their axes are in mm."""
 
 from typing import Any
 
@@ -28,16 +28,17 @@ SCALE_LABEL = "Probability / its peak"
 
 
 class Slicer:
-    """Cuts a head's MRI, through any place."""
+    """Cuts a head's MRI, through any place, in the scanner's frame or else in the MRI frame."""
 
-    def __init__(self, anatomy: Anatomy) -> None:
+    def __init__(self, anatomy: Anatomy, in_scanner: bool = True) -> None:
         t1 = nibabel.load(anatomy.t1)
-        self._values, self._to_voxels = np.asarray(t1.dataobj), np.linalg.inv(t1.affine)
+        from_voxels = t1.affine if in_scanner else t1.header.get_vox2ras_tkr()
+        self._values, self._to_voxels = np.asarray(t1.dataobj), np.linalg.inv(from_voxels)
         some = self._values[::4, ::4, ::4]
         self._white = np.percentile(some[some > 0], 99.5) if some.any() else 1
         self._frame = "MNI " * anatomy.is_template
         #: From the MRI frame in mm, and from the head frame in m.
-        self.from_mri = t1.affine @ np.linalg.inv(t1.header.get_vox2ras_tkr())
+        self.from_mri = from_voxels @ np.linalg.inv(t1.header.get_vox2ras_tkr())
         self.from_head = self.from_mri @ np.diag([1e3, 1e3, 1e3, 1]) @ anatomy.layout.head_to_mri
         points = apply_trans(self.from_head, anatomy.layout.positions)
         points = np.vstack([points, apply_trans(self.from_mri, np.array(BRAIN))])
@@ -76,8 +77,8 @@ def draw_density(
     """Lay a map over the slice that has these pixels, thinly enough for the anatomy to show."""
     values = density.sample(points)
     opacity = (0.25 + 0.4 * values.clip(0, 1)) * (values > threshold)
-    style = {"origin": "lower", "extent": _extent(points, plane), "vmin": 0, "vmax": 1}
-    ax.imshow(values, cmap, alpha=opacity, **style)
+    style = {"origin": "upper", "extent": _extent(points, plane), "vmin": 0, "vmax": 1}
+    ax.imshow(values[::-1], cmap, alpha=opacity[::-1], **style)
     for probability, line in CONTOURS.items():
         if values.min() < (level := density.find_level(probability)) < values.max():
             grid = np.moveaxis(points[..., plane], -1, 0)

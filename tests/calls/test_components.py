@@ -95,6 +95,35 @@ def test_the_eyes_are_told_from_the_frontal_pole(on_template):
     order = np.abs(np.corrcoef(maps.T, ica.get_components().T)[:3, 3:]).argmax(axis=1)
     results = mne_smc.apply_smc_ica(ica, forward, picks=order, rng=0, n_particles=100)
     assert ["The eyes explain" in " ".join(x.warnings) for x in results] == [True, True, False]
+    regions = results.to_data_frame().groupby("component")["region"].first()[order]
+    assert list(regions == "eyes") == [True, True, False]
+    assert "eyes" in repr(results)
+
+
+def test_one_dipole_near_the_midline_stays_one():
+    """The maps are those of a sphere, and the electrodes have only their names."""
+    cap = mne.channels.make_standard_montage("biosemi32").get_positions()["ch_pos"]
+    cap = {name: CENTRE + 0.09 * at / np.linalg.norm(at) for name, at in cap.items()}
+    named, rng = mne.create_info(list(cap), 100.0, "eeg"), np.random.default_rng(0)
+    info = named.copy().set_montage(mne.channels.make_dig_montage(cap, coord_frame="head"))
+    points = np.c_[rng.uniform(-0.005, 0.005, 4), np.linspace(-0.04, 0.04, 4), [0.075] * 4]
+    with mne.use_log_level("error"):
+        src = mne.setup_volume_source_space(pos={"rr": points, "nn": np.ones_like(points)})
+        gain = mne.make_forward_solution(info, None, src, mne.make_sphere_model(CENTRE, 0.09))
+        maps = 5e-8 * gain["sol"]["data"].reshape(32, 4, 3) @ [0.0, 0.6, 0.8]
+        data = maps @ rng.laplace(size=(4, 20_000)) + rng.normal(0, 1e-8, (32, 20_000))
+        ica = mne.preprocessing.ICA(4, method="infomax", random_state=0)
+        ica.fit(mne.io.RawArray(data, named))
+    forward = mne_smc.make_standard_forward(named, spacing=12.0)
+    results = mne_smc.apply_smc_ica(ica, forward, rng=0, n_particles=200)
+    assert [result.n_dipoles for result in results] == [1] * 4
+
+    figure = mne_smc.viz.plot_components(results)
+    assert all(ax.images for ax in figure.axes)
+    assert [len(ax.collections) for ax in figure.axes[:3]] == [4] * 3
+    page = "".join(mne_smc.viz.add_to_report(mne.Report(), results).html)
+    assert "4 independent components" in page
+    assert "luster" not in page
 
 
 def test_ctrl_c_keeps_the_finished_components(decomposed, monkeypatch):

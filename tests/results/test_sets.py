@@ -1,5 +1,7 @@
 """Clusters, the density and the pictures of many fits."""
 
+from dataclasses import replace
+
 import mne
 import nibabel
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 from crafted import crafted
 from simulation import PAPER, TARGETS, simulate
 
-from mne_smc import SMCResults, viz
+from mne_smc import SMCResult, SMCResults, viz
 from mne_smc._results.result import fit_of
 from mne_smc._results.sets.mixture import find_foci
 
@@ -100,6 +102,7 @@ def test_clusters(spikes):
     np.testing.assert_allclose(clusters[["ori_x", "ori_y", "ori_z"]], truth, atol=0.05)
     np.testing.assert_allclose(clusters["peak_amplitude_nAm"], 60, rtol=0.05)
     assert list(clusters["label"].str.extract("(lh|rh)")[0]) == ["lh", "rh"]
+    assert list(clusters["region"].str.split().str[0]) == ["left", "right"]
     assert list(members["cluster"]) == [2] * 6 + [1] * 9 + [0, 0, 0, 0, 1, 0, 0, 0]
     reasons = ["scattered", "explained variance", "region radius", "moment", "", "weak"]
     reasons += ["no dipole", "failed"]
@@ -166,7 +169,34 @@ def test_a_set_on_the_mri(spikes, mri_subject, tmp_path):
 
 def test_a_set_in_a_report(spikes):
     page = "".join(viz.add_to_report(mne.Report(), spikes[0], min_spikes=7).html)
-    assert page.count('<img class="figure-img') == 1
+    assert page.count('<img class="figure-img') == 2
     for text in ("scattered (7)", "failed: It broke", "&lt;21&gt;", "not a medical device"):
         assert text in page
-    assert "No cluster" in "".join(viz.add_to_report(mne.Report(), spikes[0][20:]).html)
+    assert "at least 7 fits" in page
+    page = "".join(viz.add_to_report(mne.Report(), spikes[0][20:]).html)
+    assert "No cluster" in page
+    assert "Check that the window is on the spikes" in page
+
+
+def test_a_centre_is_known_better_than_its_dipoles_but_no_better_than_the_head(spikes):
+    rng, fit = np.random.default_rng(0), fit_of(spikes[0][0])
+    for error in (0.0, 0.007):
+        result = SMCResult(fit._replace(posterior=replace(fit.posterior, position_error=error)))
+        covariance = isotropic([np.hypot(0.004, error)])
+        positions = fit.found.positions + 0.004 * rng.normal(size=(25, 1, 3))
+        results = SMCResults(
+            crafted(result, positions=x, position_cov=covariance) for x in positions
+        )
+        (radius,) = results.get_clusters()["region_radius_mm"]
+        assert radius == pytest.approx(2.795 * np.hypot(4 / 5, 1e3 * error), rel=0.25)
+
+
+def test_the_density_on_the_mri(spikes):
+    results = spikes[0]
+    figure = viz.plot_mri(results[:15])
+    assert [len(ax.collections[-1].get_offsets()) for ax in figure.axes] == [15] * 3
+    image = figure.axes[0].images[-1]
+    row, column = np.unravel_index(image.get_array().argmax(), image.get_array().shape)
+    left, _, _, top = image.get_extent()
+    largest = results[6].to_data_frame()[["mri_x_mm", "mri_y_mm"]].iloc[0]
+    np.testing.assert_allclose([left + column, top - row], largest, atol=7)

@@ -1,5 +1,6 @@
 """The numbers in dipoles, tables and summaries, against values known by construction."""
 
+import warnings
 from pathlib import Path
 
 import mne
@@ -90,8 +91,8 @@ def test_table_and_summary(fitted):
 
     heading, first = (" ".join(line.split()) for line in repr(result).splitlines()[1:3])
     assert heading.endswith("onset, peak, offset (ms) mirror of")
-    assert "{:.0f} {:.0f} {:.0f} {} 24.0".format(*mri[0], table["label"][0]) in first
-    assert first.endswith(f"30.0 {1e3 * times.iloc[0, 1]:.1f} 88.0 2")
+    assert "left supramarginal 1.00 {:.0f} {:.0f} {:.0f} 24 ".format(*mri[0]) in first
+    assert first.endswith(f"30 {1e3 * times.iloc[0, 1]:.0f} 88 2")
     elsewhere = repr(crafted(fitted[1], {"subject": "patient"}))
     assert not any(word in elsewhere for word in ("MNI", "label", "mirror"))
 
@@ -108,6 +109,31 @@ def test_orientations_and_their_sign(fitted):
     np.testing.assert_allclose(table[["ori_x", "ori_y", "ori_z"]], -truth, atol=1e-9)
     np.testing.assert_allclose(table[["course_min_nAm", "course_max_nAm"]], [[-30, 50]] * 2)
     np.testing.assert_allclose(result.dipoles[0].amplitude, np.abs(wave), atol=1e-20)
+
+
+def test_a_mirror_pair_has_mirrored_signs(fitted):
+    directions = np.array([[0.6, 0.0, 0.8], [-0.6, 0.0, 0.8]])
+    waves = 1e-9 * np.array([np.linspace(-40, 50, 76), np.linspace(-40, 30, 76)])
+    for partners, sign in (([-1, -1], -1), ([1, 0], 1)):
+        assessment = {"spans": np.array([[0, 75]] * 2), "partners": np.array(partners)}
+        result = crafted(
+            fitted[1], None, assessment, moments=directions[..., None] * waves[:, None]
+        )
+        np.testing.assert_allclose(result.orientations, directions * [[1], [sign]], atol=1e-9)
+
+
+@pytest.mark.parametrize("offset", [0, 5])
+def test_the_goodness_of_fit_is_that_of_all_dipoles_on_the_sensors(volume, offset):
+    case = simulate(*volume)
+    scale = np.sqrt(np.diag(case.cov.data) / 25)[:, None]
+    clean = case.evoked.data[:, 25:] / scale
+    case.evoked.data += offset * scale * np.random.default_rng(0).normal(size=scale.shape)
+    with warnings.catch_warnings(action="ignore"):
+        result = case.fit(n_particles=200)
+    table = result.to_data_frame()
+    gof = 1 - ((clean - result.fitted.data / scale) ** 2).sum(axis=0) / (clean**2).sum(axis=0)
+    peaks = np.searchsorted(result.times, table["peak_time_s"])
+    np.testing.assert_allclose(table["gof_percent"], 100 * gof[peaks], atol=3 if offset else 0.1)
 
 
 def test_warnings_are_kept(case, tmp_path):

@@ -65,8 +65,9 @@ def test_the_glass_brain_is_in_mni(fitted, mri_subject):
 
 def test_a_volume_fit_on_the_template_needs_no_folder(fitted, subjects_dir):
     case, result = fitted
-    titles = [text.get_text() for ax in viz.plot_mri(result).axes for text in ax.texts]
-    assert any(title.startswith("Dipole 1: ctx-lh-") for title in titles)
+    titles = [ax.get_title() for ax in viz.plot_mri(result).axes[1::3]]
+    assert titles[0].startswith("Dipole 1: left ")
+    assert titles[1].startswith("Dipole 2: right ")
     figure = viz.plot_cortex(result, backend="matplotlib")
     assert [ax.get_title() for ax in figure.axes[:2]] == ["Left, lateral", "Right, lateral"]
 

@@ -1,5 +1,6 @@
 """The pictures show what the result holds."""
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from simulation import TARGETS, simulate
 
 from mne_smc import SMCResult, viz
 from mne_smc._results.result import fit_of
+from mne_smc.viz._density import make_density
 from mne_smc.viz._style import dipole_color
 from mne_smc.viz._surface import can_render
 
@@ -58,6 +60,38 @@ def test_curves(fitted):
     axes = viz.plot_fields(result).axes
     assert len(axes) == 12
     assert all(ax.images for ax in axes[1::2])
+
+
+def test_plots_take_axes_a_threshold_and_colours(fitted):
+    result = fitted[1]
+    for plot, count in ((viz.plot_count, 1), (viz.plot_time_courses, 1), (viz.plot_locations, 3)):
+        figure, axes = plt.subplots(1, count)
+        assert plot(result, axes=axes) is figure
+        assert all(ax.has_data() for ax in figure.axes)
+    coloured = []
+    for threshold in (0.02, 0.5):
+        figure, axes = plt.subplots(2, 3)
+        assert viz.plot_mri(result, axes=axes, threshold=threshold, cmap="cool") is figure
+        image = axes[0, 0].images[-1]
+        assert image.get_cmap().name == "cool"
+        np.testing.assert_array_equal(image.get_alpha() > 0, image.get_array() > threshold)
+        coloured.append(np.count_nonzero(image.get_alpha()))
+    assert coloured[0] > coloured[1] > 0
+    with pytest.raises(ValueError, match="needs 6 axes"):
+        viz.plot_mri(result, axes=axes[0])
+    with pytest.raises(ValueError, match="share of the peak"):
+        viz.plot_mri(result, threshold=50)
+
+
+def test_a_contour_holds_its_probability(fitted):
+    layout = fit_of(fitted[1]).layout
+    points = 1e3 * layout.positions
+    squared = ((points - points.mean(axis=0)) ** 2).sum(axis=1)
+    weights = np.exp(-0.5 * squared / 18**2)
+    density = make_density(points, weights, layout)
+    for level in (0.5, 0.95):
+        inside = density.sample(points) >= density.find_level(level)
+        assert level - 0.02 < weights[inside].sum() / weights.sum() < level + 0.12
 
 
 def test_a_dipole_keeps_its_colour(fitted, mri_subject):
@@ -135,6 +169,8 @@ def test_report(request, subjects_dir, space, kind, tmp_path):
     assert page.count('<img class="figure-img') == 7
     assert all(name in page for name in ("Glass brain", "Cortex"))
     assert "Locations" not in page
+    assert f"{result.options['n_particles']} particles and the seed {result.seed}" in page
+    assert "doi:10.1088/0266-5611/30/11/114020" in page
     assert "".join(report.html).count("<table") == (result.n_dipoles > 0)
     assert "_mm" not in report.html[0].split("<img")[0]
 
