@@ -14,7 +14,7 @@ from .record import Fit
 
 #: The eyes' field draws a dipole at least this near (m) to them, and others that help it this near.
 #: A lone dipole farther back is brain, though few electrodes can hardly tell the temporal pole.
-FARTHEST_MIMIC, FARTHEST_HELPER = 0.05, 0.07
+FARTHEST_MIMIC, FARTHEST_HELPER = 0.05, 0.08
 #: The eyes explain nothing if they leave more than this share of a field's power.
 LARGEST_RESIDUAL = 0.25
 #: The eyes have to beat each single dipole. Several dipoles together also fit noise, so they may
