@@ -81,7 +81,9 @@ def model_eyes(fit: Fit, eyes: Array) -> EyeFields | None:
     """Return the eyes' gain for the first sensor type of which enough have positions."""
     frames = sensor_frames(fit.info, fit.info.ch_names)
     types = np.array(fit.info.get_channel_types())
-    electrodes = _electrodes(fit, np.where((types == "eeg")[:, None], frames[:, 0], np.nan))
+    measured = frames[:, 0].copy()
+    measured[types != "eeg"] = np.nan
+    electrodes = _electrodes(fit, measured)
     rows = np.flatnonzero(np.isfinite(electrodes).all(axis=1))
     if len(rows) >= FEWEST_SENSORS:
         return EyeFields(rows, _potentials(electrodes[rows], eyes))

@@ -82,7 +82,7 @@ def list_warnings(fit: Fit) -> list[str]:
     if numbers and not any(message.startswith(_WARNING) for message in messages):
         messages.append(
             f"{_WARNING} the field of dipole{'s' * (len(numbers) > 1)} {' and '.join(numbers)} as "
-            "well as the brain does, so it is probably a blink or an eye movement. Reject those "
-            "trials, or remove the artefact with ICA."
+            "well as the brain does, so it is probably a blink or an eye movement. Remove it from "
+            "the data before you fit a response."
         )
     return messages

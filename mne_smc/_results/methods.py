@@ -14,12 +14,12 @@ REFERENCES = (
     "Gramfort A, et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
     "Neuroscience 7, 267. doi:10.3389/fnins.2013.00267",
 )
-_SENSORS = {"eeg": "EEG electrodes", "mag": "magnetometers", "grad": "planar gradiometers"}
+_SENSORS = {"eeg": "EEG electrodes", "mag": "MEG sensors", "grad": "MEG sensors"}
 
 
 def _data(fit: Fit, n_fits: int) -> str:
-    counts = Counter(fit.info.get_channel_types()).items()
-    sensors = " and ".join(f"{n} {_SENSORS.get(kind, f'{kind} channels')}" for kind, n in counts)
+    counts = Counter(_SENSORS.get(x, f"{x} channels") for x in fit.info.get_channel_types())
+    sensors = " and ".join(f"{count} {kind}" for kind, count in counts.items())
     if is_component(fit):
         return f"The maps of {n_fits} independent components were fitted on {sensors}."
     if n_fits > 1:
