@@ -71,9 +71,9 @@ def _electrodes(fit: Fit, measured: Array) -> Array:
     """Return the electrodes' positions. The template goes by name if a cap was not measured."""
     if fit.layout.subject not in TEMPLATES:
         return measured
-    standard, known = standard_positions(fit), np.isfinite(measured).all(axis=1)
+    standard, known = standard_positions(fit), np.isfinite(measured[:, 0])
     if known.sum() >= FEWEST_SENSORS and fit_sphere(measured[known])[1].std() < SPHERICAL:
-        known = np.isnan(standard).any(axis=1)
+        known = np.isnan(standard[:, 0])
     return np.where(known[:, None], measured, standard)
 
 
