@@ -1,69 +1,88 @@
-"""Tell a field of the eyes from one of the brain, which a dipole in the frontal pole can mimic."""
+"""Tell which dipoles stand in for the eyes, whose field a dipole in the frontal pole can mimic.
 
-from itertools import product
+Dipoles near the eyes are replaced by the eyes themselves, while all others stay. If the data are
+then explained as well as before, those dipoles were no cortex.
+"""
 
-import mne
 import numpy as np
-from mne.io.constants import FIFF
-from mne.transforms import apply_trans
+from scipy.linalg import orth
 
 from .._core.common import Array
-from .._inputs.layout import TEMPLATES
-from .._template import head
+from .._inputs.channels import projector_vectors
+from .eye_model import FEWEST_SENSORS, EyeFields, find_eyes, model_eyes
 from .record import Fit
 
-#: The middle of each eye, from the nasion (head frame, m).
-EYES = np.array([[-0.032, -0.022, -0.005], [0.032, -0.022, -0.005]])
-#: How far (m) the eyes may be from there, to the front or back and up or down.
-SLACK = 0.01
-#: The eyes explain nothing if they leave more than this share of the field.
+#: The eyes' field draws a dipole at least this near (m) to them, and others that help it this near.
+#: A lone dipole farther back is brain, though few electrodes can hardly tell the temporal pole.
+FARTHEST_MIMIC, FARTHEST_HELPER = 0.05, 0.08
+#: The eyes explain nothing if they leave more than this share of a field's power.
 LARGEST_RESIDUAL = 0.25
-#: A dipole has six parameters and the reference takes one, so fewer electrodes suit anything.
-FEWEST_ELECTRODES = 8
+#: The eyes have to beat each single dipole. Several dipoles together also fit noise, so they may
+#: leave this share of the power less than the eyes do.
+OVERFIT = 0.05
+#: Time courses that correlate less than this are not of one event.
+SAME_EVENT = 0.8
+_WARNING = "The eyes explain"
 
 
-def _find_eyes(fit: Fit) -> Array | None:
-    """Return the eyes' positions in the head frame, if the template or a nasion gives them."""
-    if fit.layout.subject in TEMPLATES:
-        in_mri = head.fiducials()[1] + EYES @ head.head_to_mri()[:3, :3].T
-        return apply_trans(np.linalg.inv(fit.layout.head_to_mri), in_mri)
-    for point in fit.info["dig"] or []:
-        if (point["kind"], point["ident"]) == (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION):
-            return point["r"] + EYES if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD else None
-    return None
+def _left_by(patterns: Array, fields: Array) -> Array:
+    """Return the power of each field (column) that some patterns (columns) cannot explain."""
+    sizes = np.linalg.norm(patterns, axis=0)
+    basis = orth(patterns[:, sizes > 0] / sizes[sizes > 0], 1e-4) if sizes.any() else patterns
+    return ((fields - basis @ (basis.T @ fields)) ** 2).sum(axis=0)
 
 
-def _eye_fields(electrodes: Array, eyes: Array) -> Array:
-    """Return the potentials (n_electrodes, 3) of two eyes that move as one.
+def _left_by_eyes(fit: Fit, model: EyeFields, near: Array, courses: Array) -> Array:
+    """Return the share that the eyes leave of the field that goes with each time course.
 
-    They lie outside the skull, so a uniform conductor serves.
+    It is infinite where the dipoles `near` them explain that field better.
     """
-    offsets = electrodes[:, None] - eyes
-    return (offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3).sum(axis=1)
+    gains = fit.fields[fit.n_dipoles][..., model.rows]
+    is_eeg = np.equal(fit.info.get_channel_types(), "eeg")
+    ignored = np.vstack([projector_vectors(fit.info["projs"], fit.info.ch_names), is_eeg])
+    others = np.vstack([ignored[:, model.rows], *gains[~near]]).T
+    if len(model.rows) - np.count_nonzero(others.any(axis=0)) < FEWEST_SENSORS - 1:
+        return np.full(len(courses), np.inf)
+    fields = fit.data[model.rows] @ courses.T
+    total = _left_by(others, fields).clip(1e-300)
+    by_all = _left_by(np.vstack([others.T, *gains[near]]).T, fields) / total
+    by_one = np.min([_left_by(np.c_[others, x.T], fields) for x in gains[near]], axis=0) / total
+    by_eyes = np.min([_left_by(np.c_[others, x], fields) for x in model.gains], axis=0) / total
+    limit = np.minimum(by_one, by_all + OVERFIT).clip(max=LARGEST_RESIDUAL)
+    return np.where(by_eyes < limit, by_eyes, np.inf)
 
 
-def check_eyes(fit: Fit, positions: Array) -> list[str]:
-    """Return a warning if the eyes explain a fit's EEG better than its dipoles do.
+def find_eye_dipoles(fit: Fit) -> Array:
+    """Return whether each dipole stands in for the eyes."""
+    found, eyes = np.zeros(fit.n_dipoles, bool), find_eyes(fit)
+    if eyes is None or not fit.n_dipoles:
+        return found
+    distances = np.linalg.norm(fit.found.positions[:, None] - eyes, axis=2).min(axis=1)
+    near = distances < FARTHEST_HELPER
+    if distances.min() > FARTHEST_MIMIC or (model := model_eyes(fit, eyes)) is None:
+        return found
+    courses = fit.courses[near]
+    courses /= np.linalg.norm(courses, axis=1, keepdims=True).clip(1e-300)
+    left = _left_by_eyes(fit, model, near, courses)
+    left[distances[near] > FARTHEST_MIMIC] = np.inf
+    if np.isfinite(left).any():
+        # A blink leaks into its neighbours, so one with a course of its own is judged by that.
+        of_eyes = courses[left.argmin()]
+        likeness = courses @ of_eyes
+        courses -= np.outer(likeness * (np.abs(likeness) < SAME_EVENT), of_eyes)
+        found[near] = np.isfinite(_left_by_eyes(fit, model, near, courses))
+    return found
 
-    `positions` are those of the fit's channels, in the head frame.
-    """
-    rows, eyes = mne.pick_types(fit.info, eeg=True, exclude=()), _find_eyes(fit)
-    rows = rows[np.isfinite(positions[rows]).all(axis=1)]
-    if eyes is None or len(rows) < FEWEST_ELECTRODES:
-        return []
 
-    def centred(values: Array) -> Array:
-        return values - values.mean(axis=0)
-
-    data = centred(fit.data[rows])
-    by_brain = np.sum((data - centred(fit.fitted[rows])) ** 2)
-    by_eyes = total = np.sum(data**2)
-    for shift in product([0], *[(-SLACK, 0, SLACK)] * 2):
-        fields = centred(_eye_fields(positions[rows], eyes + shift))
-        by_eyes = min(by_eyes, np.sum((data - fields @ np.linalg.lstsq(fields, data)[0]) ** 2))
-    if by_eyes >= min(by_brain, LARGEST_RESIDUAL * total):
-        return []
-    return [
-        f"The eyes explain this field better than the brain does: they leave {by_eyes / total:.1%} "
-        f"of it, and the dipoles {by_brain / total:.1%}. It is probably a blink or an eye movement."
-    ]
+def list_warnings(fit: Fit) -> list[str]:
+    """Return a fit's own warnings, and one if any of its dipoles stands in for the eyes."""
+    messages = [str(message) for message in fit.posterior.warnings]
+    numbers = [str(k + 1) for k in np.flatnonzero(find_eye_dipoles(fit))]
+    # Files of earlier versions hold that warning already.
+    if numbers and not any(message.startswith(_WARNING) for message in messages):
+        messages.append(
+            f"{_WARNING} the field of dipole{'s' * (len(numbers) > 1)} {' and '.join(numbers)} as "
+            "well as the brain does, so it is probably a blink or an eye movement. Remove it from "
+            "the data before you fit a response."
+        )
+    return messages
