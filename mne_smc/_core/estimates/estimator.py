@@ -8,8 +8,9 @@ from ..model.symmetry import find_partners
 from ..options import Options
 from ..samplers.tempering import Run
 from .activity import find_spans
-from .locations import Blur, Particles, locate
+from .locations import Blur, Locations, Particles, locate
 from .moments import fit_moments, goodness_of_fit
+from .peaks import find_intensity_peaks
 from .posterior import Assessment, Configuration
 from .window import Window, sensor_power
 
@@ -62,13 +63,16 @@ class Estimator:
     ) -> tuple[dict[int, Configuration], dict[int, Assessment]]:
         """Return the estimates and their assessment for every count that has weight."""
         configurations, assessments = {}, {}
-        for count in np.unique(particles.n_dipoles[particles.weights > 0]).tolist():
-            configurations[count], assessments[count] = self._estimate(particles, count)
+        counts = np.unique(particles.n_dipoles[particles.weights > 0]).tolist()
+        peaks = find_intensity_peaks(particles.positions, particles.weights, counts[-1])
+        points = self.sources.space.positions
+        for count in counts:
+            locations = locate(particles, count, peaks, points, self.off_grid, self.blur)
+            configurations[count], assessments[count] = self._complete(locations)
         return configurations, assessments
 
-    def _estimate(self, particles: Particles, count: int) -> tuple[Configuration, Assessment]:
-        space, window = self.sources.space, self.window
-        locations = locate(particles, count, space.positions, self.off_grid, self.blur)
+    def _complete(self, locations: Locations) -> tuple[Configuration, Assessment]:
+        space, window, count = self.sources.space, self.window, len(locations.sources)
         gain = gain_at(self.sources, locations.sources, locations.positions)
         shape = space.moment_cov[locations.sources]
 

@@ -7,13 +7,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ..common import Array
+from .peaks import find_peak
 
 #: The blur of a map is cut off at this many standard deviations.
 BLUR_CUTOFF = 4.0
-#: The widest kernel (m) with which the peak of a map is sought.
-WIDEST_KERNEL = 0.01
-#: The search starts from so many candidates, and the first one looks at so many particles.
-N_CANDIDATES, N_SEARCHED = 64, 200
 
 
 class Particles(NamedTuple):
@@ -56,47 +53,6 @@ class Blur(NamedTuple):
     allowed: Array  # (n_sources,), the points that the location prior allows
 
 
-def _densest(samples: Array, weights: Array, width: float) -> Array:
-    """Return the one of some evenly spaced samples (n, 3) around which most weight lies."""
-    candidates = samples[:: -(-len(samples) // N_CANDIDATES)]
-    closeness = (1 - cdist(candidates, samples, "sqeuclidean") / (2.5 * width) ** 2).clip(0)
-    return candidates[(closeness**2 @ weights).argmax()]
-
-
-def _first_peaks(samples: Array, weights: Array) -> Array:
-    """Find as many peaks of the intensity as each particle has dipoles, the highest first.
-
-    Each peak takes every particle's nearest dipole away from the search for the next.
-    """
-    step = -(-len(samples) // N_SEARCHED)
-    samples, weights, peaks = samples[::step], weights[::step], []
-    while count := samples.shape[1]:
-        peaks.append(_densest(samples.reshape(-1, 3), weights.repeat(count), WIDEST_KERNEL))
-        nearest = ((samples - peaks[-1]) ** 2).sum(axis=2).argmin(axis=1)
-        samples = samples[np.arange(count) != nearest[:, None]].reshape(len(samples), count - 1, 3)
-    return np.array(peaks)
-
-
-def _highest_peak(samples: Array, weights: Array, least_width: float) -> Array:
-    """Return the mode of one dipole's samples (n, 3), by mean shift with a Gaussian kernel.
-
-    The kernel is as wide as the peak itself, which keeps the mode steady, but does not merge it
-    with another peak.
-    """
-    peak = _densest(samples, weights, WIDEST_KERNEL)
-    for _ in range(30):
-        squared = ((samples - peak) ** 2).sum(axis=1)
-        # A Gaussian has 40% of its mass within 1.37 standard deviations.
-        rank = int(0.4 * len(squared))
-        own_width = np.sqrt(np.partition(squared, rank)[rank]) / 1.37
-        width = max(min(own_width, WIDEST_KERNEL), least_width, 1e-6)
-        pull = weights * np.exp(-0.5 * (squared - squared.min()) / width**2)
-        before, peak = peak, pull @ samples / pull.sum()
-        if np.abs(peak - before).max() < 0.005 * width:
-            break
-    return peak
-
-
 def _match(reference: Array, samples: Array) -> Array:
     """Return, per particle, the order of its dipoles that lies closest to the reference."""
     gaps = reference[None, :, None] - samples[:, None]
@@ -134,9 +90,12 @@ def _blurred_map(
 
 
 def locate(
-    particles: Particles, count: int, points: Array, off_grid: bool, blur: Blur | None = None
+    particles: Particles, count: int, peaks: Array, points: Array, off_grid: bool, blur: Blur | None
 ) -> Locations:
-    """Summarise the particles that have `count` dipoles; `points` are the source positions."""
+    """Summarise the particles that have `count` dipoles; `points` are the source positions.
+
+    The search starts from the first `peaks` of the intensity, which all particles help to place.
+    """
     if not count:
         return Locations(
             np.empty(0, int), points[:0], np.empty((0, len(points))), np.empty((0, 3, 3))
@@ -145,14 +104,13 @@ def locate(
     rows = np.flatnonzero(weights > 1e-6 * weights.max())
     weights = particles.weights[rows] / particles.weights[rows].sum()
     samples, sources = particles.positions[rows, :count], particles.sources[rows, :count]
-    positions, least_width = samples[0], blur.std if blur else 0.0
-    for turn in range(2 if count > 1 else 1):
-        if count > 1:
-            order = _match(positions if turn else _first_peaks(samples, weights), samples)
-            samples = np.take_along_axis(samples, order[..., None], axis=1)
-            sources = np.take_along_axis(sources, order, axis=1)
+    positions, least_width = peaks[:count], blur.std if blur else 0.0
+    for _ in range(min(count, 2)):
+        order = _match(positions, samples)
+        samples = np.take_along_axis(samples, order[..., None], axis=1)
+        sources = np.take_along_axis(sources, order, axis=1)
         positions = np.array(
-            [_highest_peak(samples[:, k], weights, least_width) for k in range(count)]
+            [find_peak(samples[:, k], weights, positions[k], least_width) for k in range(count)]
         )
     probability = np.array([np.bincount(column, weights, len(points)) for column in sources.T])
 
