@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from itertools import pairwise
+from typing import TypeVar
 
 import joblib
 import numpy as np
@@ -20,6 +21,8 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from .common import Array, isolated
+
+_Result = TypeVar("_Result")
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
@@ -104,6 +107,10 @@ class Threads:
         for future in futures:
             future.result()
 
+    def start(self, task: Callable[[], _Result]) -> Callable[[], _Result]:
+        """Begin a task on another thread, if there is one; return a call that gives its result."""
+        return self._pool.submit(task).result if self.count > 1 else task
+
     def share(self, task: Callable[[int, Array], object], n_items: int, batch: int) -> None:
         """Call ``task(thread, queue)`` on every thread, for a kernel to `claim` items from.
 
@@ -124,10 +131,15 @@ class Threads:
         out = isolated((len(flat), width), dtype)
 
         def multiply(_: int, start: int, stop: int) -> None:
-            chunk = flat[start:stop]
-            chunk = chunk[:, : len(matrix)] if picks is None else chunk.take(picks, axis=1)
+            chunk, into = flat[start:stop], out[start:stop, : matrix.shape[1]]
+            if picks is None:
+                chunk = chunk[:, : len(matrix)]
+            elif chunk.strides[0] < chunk.strides[1]:  # Whole columns are quicker to copy.
+                chunk = chunk.T[picks].T
+            else:
+                chunk = chunk.take(picks, axis=1)
             with np.errstate(all="ignore"):  # The caller names what is not finite.
-                out[start:stop, : matrix.shape[1]] = chunk.astype(matrix.dtype, copy=False) @ matrix
+                np.matmul(chunk.astype(matrix.dtype, copy=False), matrix, out=into)
 
         self.run(multiply, [*range(0, len(flat), 512), len(flat)])
         return out.reshape(*rows.shape[:-1], width)

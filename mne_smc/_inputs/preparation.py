@@ -135,6 +135,14 @@ def make_operator(
     layout = make_layout(forward)
     weights = location_weights(settings.location_prior, layout)
     moment_cov = moment_covariance(forward, layout, settings.loose)
+    frames = sensor_frames(forward["info"], names)
+
+    def make_space() -> Space:
+        grid = make_grid(layout.positions, subgrid and layout.normals is None)
+        depth = find_depth(layout.positions, frames) if settings.location_prior is None else None
+        return Space(layout.positions, grid, weights, moment_cov, depth)
+
+    get_space = threads.start(make_space)
 
     projs = [*info["projs"], *(cov["projs"] if cov is not None else [])]
     patterns = [
@@ -153,10 +161,6 @@ def make_operator(
     sensors = Sensors(names, types, removed, maxwell, bandwidth, fields)
     whitening = make_whitening(sensors, cov, settings.rank, doubts)
 
-    grid = make_grid(layout.positions, subgrid and layout.normals is None, threads.count)
-    frames = sensor_frames(forward["info"], names)
-    depth = find_depth(layout.positions, frames) if settings.location_prior is None else None
-    space = Space(layout.positions, grid, weights, moment_cov, depth)
     return Operator(
         names=names,
         types=types,
@@ -166,7 +170,7 @@ def make_operator(
         maxwell_filtered=maxwell is not None,
         typical_gain=typical_gain(fields, types, removed),
         whitening=whitening,
-        sources=_whiten_gain(space, gain, whitening, layout, threads),
+        sources=_whiten_gain(get_space(), gain, whitening, layout, threads),
         layout=layout,
         settings=_describe(settings, weights),
         doubts=tuple(doubts),

@@ -116,7 +116,7 @@ class _CompilationNotice(event.Listener):
         ours = started.data["dispatcher"].py_func.__module__.startswith("mne_smc")
         if ours and not _CompilationNotice.announced:
             _CompilationNotice.announced = True
-            logger.info("Compiling the sampler. This happens once and takes about half a minute.")
+            logger.info("Compiling the sampler. This happens once and takes about ten seconds.")
 
     def on_end(self, ended: Any) -> None:
         pass

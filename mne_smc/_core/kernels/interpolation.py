@@ -4,7 +4,6 @@ from typing import Any
 
 from ..common import Array
 from .compiler import helper, inlined, kernel
-from .queue import claim
 from .simd import LANES, add_product, read, read_block, splat, times, write, write_block
 from .state import N_NEIGHBORS, N_TERMS, Grid
 
@@ -30,41 +29,37 @@ def _add_row(row: Array, factor: float, other: Array, stop: int) -> None:
 
 
 @kernel
-def fit_stencils(grid: Grid, scratch: Any, queue: Array) -> None:
+def fit_stencils(grid: Grid, scratch: Any) -> None:
     """Fill `grid.stencil` with the map from the neighbours' differences to a quadratic's terms.
 
     This is weighted least squares. A small ridge leaves the lead field constant in directions
     where a point has no neighbours.
     """
     system, terms = scratch.system, scratch.system[N_TERMS]
-    while True:
-        start, stop = claim(queue, 64)
-        if start >= stop:
-            return
-        for point in range(start, stop):
+    for point in range(len(grid.stencil)):
+        for a in range(N_TERMS):
+            for b in range(3 * LANES):
+                system[a, b] = 0.0
+            system[a, a] = 1e-5 if a < 3 else 1e-3
+        for j in range(N_NEIGHBORS):
+            here, there = grid.coords[point], grid.coords[grid.neighbors[point, j]]
+            x, y, z = there[0] - here[0], there[1] - here[1], there[2] - here[2]
+            values, spread = polynomial_terms(x, y, z), 0.1 + x * x + y * y + z * z
+            weight = 1.0 / (spread * spread * spread)
             for a in range(N_TERMS):
-                for b in range(3 * LANES):
-                    system[a, b] = 0.0
-                system[a, a] = 1e-5 if a < 3 else 1e-3
+                terms[a] = values[a]
+            for a in range(N_TERMS):
+                _add_row(system[a], weight * terms[a], terms, 3 * LANES)
+                system[a, N_TERMS + j] = weight * terms[a]
+        for a in range(N_TERMS):  # Gauss-Jordan; a positive definite system needs no pivoting.
+            scale = -1.0 / system[a, a]
+            for b in range(N_TERMS):
+                if b != a:
+                    _add_row(system[b], scale * system[b, a], system[a], SYSTEM_SHAPE[1])
+        for a in range(N_TERMS):
+            scale = 1.0 / system[a, a]
             for j in range(N_NEIGHBORS):
-                here, there = grid.coords[point], grid.coords[grid.neighbors[point, j]]
-                x, y, z = there[0] - here[0], there[1] - here[1], there[2] - here[2]
-                values, spread = polynomial_terms(x, y, z), 0.1 + x * x + y * y + z * z
-                weight = 1.0 / (spread * spread * spread)
-                for a in range(N_TERMS):
-                    terms[a] = values[a]
-                for a in range(N_TERMS):
-                    _add_row(system[a], weight * terms[a], terms, 3 * LANES)
-                    system[a, N_TERMS + j] = weight * terms[a]
-            for a in range(N_TERMS):  # Gauss-Jordan; a positive definite system needs no pivoting.
-                scale = -1.0 / system[a, a]
-                for b in range(N_TERMS):
-                    if b != a:
-                        _add_row(system[b], scale * system[b, a], system[a], SYSTEM_SHAPE[1])
-            for a in range(N_TERMS):
-                scale = 1.0 / system[a, a]
-                for j in range(N_NEIGHBORS):
-                    grid.stencil[point, a, j] = scale * system[a, N_TERMS + j]
+                grid.stencil[point, a, j] = scale * system[a, N_TERMS + j]
 
 
 @helper

@@ -45,11 +45,13 @@ def _factor_diagonal(block: Array, own: Array, prior: Array, scale: float) -> fl
     xy = block[4] + own[OFF_DIAGONAL] + scale * prior[3]
     yz = block[9] + own[OFF_DIAGONAL + 1] + scale * prior[7]
     zx = block[8] + own[OFF_DIAGONAL + 2] + scale * prior[6]
-    u, v = xy / first, zx / first
+    over_first = 1.0 / first
+    u, v = xy * over_first, zx * over_first
     second, rest = yy - u * xy, yz - v * xy
-    w = rest / second
+    over_second = 1.0 / second
+    w = rest * over_second
     third = zz - v * zx - w * rest
-    x, y, z = 1.0 / math.sqrt(first), 1.0 / math.sqrt(second), 1.0 / math.sqrt(third)
+    x, y, z = math.sqrt(over_first), math.sqrt(over_second), math.sqrt(1.0 / third)
     block[0], block[1], block[2] = -x, u * y, (v - u * w) * z
     block[5], block[6], block[10] = -y, w * z, -z
     block[4] = block[8] = block[9] = 0.0

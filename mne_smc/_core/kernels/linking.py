@@ -52,6 +52,6 @@ def register_helper(function: Callable[..., Any], options: dict[str, Any]) -> No
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
 
-    typer.pysig = inspect.signature(function)
+    vars(typer)["pysig"] = inspect.signature(function)
     type_callable(function)(lambda _: typer)
     lower_builtin(function, types.VarArg(types.Any))(call)

@@ -8,6 +8,7 @@ from . import proposals
 from .affinity import log_matchings, log_nearness
 from .compiler import helper, inlined
 from .likelihood import evaluate
+from .products import prefetch_dipole
 from .proposals import PAIR, SINGLE, count_bits
 from .stack import COUNT, Stack, is_off_grid, mark_placed, tick
 from .state import SNR, SOURCE, Grid, Guide, Likelihood, Mirror, Prior
@@ -215,8 +216,11 @@ def _try_replacing(target: Target, stack: Stack, kind: int) -> None:
         n_removed, n_added, ratio = _change_count(target, stack, kind, stack.stream)
     if not ratio > -math.inf:
         return
-    ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
     count, episodes = stack.state[COUNT], 0
+    for position in range(count, count + n_added):
+        far = kind != LOCAL and kind != SPLIT
+        prefetch_dipole(target.likelihood, target.grid, stack, stack.order[position], far)
+    ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
     kept = count - n_removed
     for position in range(kept, count + n_added):
         episodes |= stack.active[stack.order[position]]

@@ -6,8 +6,10 @@ from ..common import Array
 from .compiler import helper, inlined
 from .interpolation import FLOATS, interpolate
 from .simd import (
+    BLOCK_SIZE,
     LANES,
     add_product,
+    prefetch,
     read,
     read_block,
     read_doubles,
@@ -18,12 +20,34 @@ from .simd import (
     write_block,
     zero_block,
 )
-from .stack import CLOCK, Stack, is_off_grid
-from .state import Grid, Likelihood
+from .stack import CLOCK, REMEMBERS, Stack, is_off_grid
+from .state import N_NEIGHBORS, N_TERMS, Grid, Likelihood
 
 #: A dipole's block with itself is symmetric. So its rows hold the diagonal, the entries xy, yz and
 #: zx, and the products with the data's first column; these are where they begin.
 DIAGONAL, OFF_DIAGONAL, FIRST_COLUMN = range(0, 3 * LANES, LANES)
+
+
+@helper
+def prefetch_point(likelihood: Likelihood, point: int, with_gain: bool) -> None:
+    """Start to load what the likelihood will need of a point."""
+    gain, table = likelihood.gain, likelihood.table
+    prefetch(likelihood.precision[point], 0)
+    for i in range(0, gain.shape[1] * gain.shape[2] * with_gain, 2 * FLOATS):
+        prefetch(gain[point], i)
+    for i in range(0, table.shape[1] * table.shape[2], 2 * LANES):
+        prefetch(table[point], i)
+
+
+@helper
+def prefetch_dipole(likelihood: Likelihood, grid: Grid, stack: Stack, slot: int, far: bool) -> None:
+    """Do as `prefetch_point` for a proposal. One that is not `far` may well be remembered."""
+    point = stack.points[slot]
+    prefetch_point(likelihood, point, far or not len(likelihood.table))
+    if is_off_grid(stack, slot):
+        prefetch(grid.neighbors[point], 0)
+        for i in range(0, N_TERMS * N_NEIGHBORS, 2 * FLOATS):
+            prefetch(grid.stencil[point], i)
 
 
 @helper
@@ -107,10 +131,12 @@ def fill_products(
             continue
         # A remembered block has the very bits of a new one, so the threads' memories may differ.
         key = entry = 0
-        if tabled and not is_off_grid(stack, other):
+        if tabled and stack.state[REMEMBERS] and not is_off_grid(stack, other):
             key = 1 + point * len(likelihood.gain) + stack.points[other]
             key = -key if other == slot else key
             entry = (point + 7919 * stack.points[other]) & (len(stack.keys) - 1)
+            prefetch(stack.memory[entry], 0)
+            prefetch(stack.memory[entry], BLOCK_SIZE - 1)
         if key and stack.keys[entry] == key:
             block = read_block(stack.memory[entry], 0, LANES)
         else:

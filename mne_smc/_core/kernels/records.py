@@ -1,8 +1,8 @@
 """Hand named tuples of arrays to the kernels by their address.
 
 Numba passes a tuple by value, with seven numbers or more for each array in it. For the dozens of
-arrays that a move needs, that takes longer than the move, and most of the time to compile it. `pack`
-writes their addresses and shapes to a table instead, and a kernel passes on one pointer.
+arrays that a move needs, that takes longer than the move, and most of the time to compile it.
+`pack` writes their addresses and shapes to a table instead, and a kernel passes on one pointer.
 
 In a kernel, a packed tuple has its fields, and an array has ``len``, ``shape`` and integer indices,
 which are not checked and cannot be negative. Fewer indices than axes give a flat pointer to that
@@ -62,13 +62,13 @@ class _PointerModel(models.PrimitiveModel):
 
 
 @cache
-def _record_type(cls: Any, kinds: tuple[Any, ...]) -> _RecordType:
+def _record_type(title: str, names: tuple[str, ...], kinds: tuple[Any, ...]) -> _RecordType:
     fields, place = {}, 0
-    for name, kind in zip(cls._fields, kinds, strict=True):
+    for name, kind in zip(names, kinds, strict=True):
         is_array = isinstance(kind, tuple)
         fields[name] = place, _ArrayType(numba.from_dtype(kind[0]), kind[1]) if is_array else kind
         place += 1 + kind[1] if is_array else 1
-    return _RecordType(cls.__name__, fields)
+    return _RecordType(title, fields)
 
 
 class _Packed:
@@ -86,7 +86,7 @@ class _Packed:
             elif isinstance(field, tuple | _Packed):
                 part = pack(field)
                 words.append(part.address)
-                kinds.append(part._numba_type_)
+                kinds.append(part.kind)
             elif isinstance(part := field, int | np.integer):
                 words.append(int(field))
                 kinds.append(types.int64)
@@ -96,7 +96,8 @@ class _Packed:
             self._parts.append(part)
         self._table = np.array(words, np.int64)
         self.address = self._table.ctypes.data
-        self._numba_type_ = _record_type(type(record), tuple(kinds))
+        name = type(record).__name__
+        self.kind = self._numba_type_ = _record_type(name, record._fields, tuple(kinds))
 
 
 def pack(record: Any) -> Any:

@@ -99,6 +99,19 @@ def write(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, pointer: Any, index: Any) -> Any:
+    """Start to load the cache line that holds an item."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _at(builder, args[0], args[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])  # Data to read and keep.
+
+    return types.void(pointer, types.int64), build
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Return a vector with a float in every lane."""
     vector = _Vector(value)

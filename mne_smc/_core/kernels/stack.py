@@ -16,7 +16,7 @@ from .simd import BLOCK_SIZE, LANES, pad
 from .state import Likelihood
 
 #: The entries of `Stack.state`.
-COUNT, CLOCK = range(2)
+COUNT, CLOCK, REMEMBERS = range(3)
 #: With known noise, each thread keeps this many Gram blocks; a power of two.
 N_REMEMBERED = 2**15
 
@@ -28,7 +28,7 @@ class Stack(NamedTuple):
     noise level in.
     """
 
-    state: Array  # the count and the clock
+    state: Array  # the count, the clock, and whether `memory` is in use
     stream: Array  # the state of the particle's random numbers
     order: Array  # (n_slots,), the slot at each position
     points: Array  # (n_slots,)
@@ -83,7 +83,7 @@ def make_stack(likelihood: Likelihood, n_places: int) -> Stack:
         return isolated(shape, np.int64)
 
     stack = Stack(
-        state=integers(2),
+        state=integers(3),
         stream=isolated((1,), np.uint64),
         order=integers(n_slots),
         points=integers(n_slots),

@@ -32,7 +32,7 @@ def centered(stream: Array) -> float:
 @inlined
 def integer(stream: Array, stop: int) -> int:
     """Draw from ``range(stop)``."""
-    return np.int64(uniform(stream) * stop)
+    return int(uniform(stream) * stop)
 
 
 @inlined

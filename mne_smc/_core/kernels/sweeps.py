@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..common import Array
 from .compiler import helper, kernel
 from .likelihood import evaluate
 from .moves import JUMP, LEVEL, Target, attempt, keep_trial, score, shuffle_top, swap
+from .products import prefetch_point
 from .queue import claim
-from .stack import COUNT, Stack, mark_placed
+from .stack import COUNT, REMEMBERS, Stack, mark_placed
 from .state import SOURCE, Population
 from .streams import uniform
 
@@ -65,7 +64,7 @@ def _write(stack: Stack, population: Population, particle: int) -> None:
 def _try_kinds(target: Target, rates: Array, stack: Stack, first: int, stop: int) -> None:
     for kind in range(first, stop):
         if rates[kind]:
-            for _ in range(np.int64(rates[kind] + uniform(stack.stream))):
+            for _ in range(int(rates[kind] + uniform(stack.stream))):
                 attempt(target, stack, kind)
 
 
@@ -93,6 +92,8 @@ def _add_row(target: Target, job: Scan, row: int, stack: Stack) -> float:
     """Return the episode's log likelihood with one row of points added to the stack."""
     count, n_added = stack.state[COUNT], job.points.shape[1]
     for i in range(n_added):
+        if row + 1 < len(job.points):
+            prefetch_point(target.likelihood, job.points[row + 1, i], True)
         slot = stack.order[count + i]
         mark_placed(stack, slot)
         stack.points[slot], stack.active[slot] = job.points[row, i], 1 << job.episode
@@ -110,6 +111,7 @@ def work(
     As two kernels, they would each compile the likelihood.
     """
     is_scan, alone = len(scan.points) > 0, 0.0
+    stack.state[REMEMBERS] = not is_scan  # A scan would crowd out what the particles need.
     if is_scan:
         _read(population, 0, stack)
         alone = evaluate(target.likelihood, target.grid, stack, scan.episode, stack.state[COUNT])

@@ -9,7 +9,6 @@ from ..common import Array, isolated
 from ..kernels.interpolation import SYSTEM_SHAPE, fit_stencils
 from ..kernels.records import pack
 from ..kernels.state import N_NEIGHBORS, N_TERMS, Grid
-from ..threads import Threads
 
 #: The reach and the width of the local proposal (m). Coarse grids widen both.
 RADIUS, WIDTH = 0.01, 0.005
@@ -50,11 +49,11 @@ def make_patches(positions: Array, allowed: Array, merge: bool) -> Patches:
     return Patches(patch, members[order], np.r_[0, np.cumsum(sizes)])
 
 
-def make_grid(positions: Array, interpolate: bool, n_threads: int = 1) -> Grid:
+def make_grid(positions: Array, interpolate: bool) -> Grid:
     """Find the neighbours of points (m) and, if wanted and possible, their stencils."""
     n_sources = len(positions)
     own = np.arange(n_sources)[:, None]
-    distance, index = KDTree(positions).query(positions, N_NEIGHBORS + 1, workers=n_threads)
+    distance, index = KDTree(positions).query(positions, N_NEIGHBORS + 1)
     distance, index = distance[:, 1:], index[:, 1:]
     # The fourth neighbour is one step away both on a lattice and on a cortical mesh.
     spacing = float(np.median(distance[:, min(3, max(n_sources - 2, 0))]))
@@ -71,12 +70,8 @@ def make_grid(positions: Array, interpolate: bool, n_threads: int = 1) -> Grid:
     interpolate = interpolate and n_sources > N_NEIGHBORS and spacing <= MAX_INTERPOLATED_SPACING
     stencil = np.zeros((n_sources * interpolate, N_TERMS, N_NEIGHBORS), np.float32)
     grid = Grid(coords, spacing, to_meters, neighbors, hop, stencil)
-
-    def task(_: int, queue: Array) -> None:
-        fit_stencils(pack(grid), pack(_Scratch(isolated(SYSTEM_SHAPE))), queue)
-
-    with Threads(n_threads) as threads:
-        threads.share(task, len(stencil), batch=100_000)
+    if interpolate:
+        fit_stencils(pack(grid), pack(_Scratch(isolated(SYSTEM_SHAPE))))
     return grid
 
 

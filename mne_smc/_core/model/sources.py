@@ -99,6 +99,17 @@ def _with_floor(power: Array) -> Array:
     return np.maximum(power, POWER_FLOOR * np.median(power[power > 0]) if power.any() else 1.0)
 
 
+def _is_isotropic(space: Space) -> bool:
+    return not np.any(space.moment_cov != np.eye(space.moment_cov.shape[1]))
+
+
+def _summed_power(fields: Array, space: Space) -> Array:
+    """Return each point's power for σ_q = 1, given fields of shape (n_sources, n_orient, n)."""
+    if _is_isotropic(space):
+        return np.vecdot(fields, fields).sum(axis=1, dtype=float)
+    return np.einsum("sab,sab->s", np.vecdot(fields[:, None], fields[:, :, None]), space.moment_cov)
+
+
 def _sensor_whitener(sensor_noise: Array) -> Array:
     """Whiten the sensors' noise. Where a spatial filter has left none, the covariance stands in."""
     try:
@@ -126,7 +137,7 @@ def _background_modes(
 
     loudest = rotation[:MODES_FOR_POWER].T.astype(np.float32)
     fields = threads.transform(white, loudest, np.float32, loudest.shape[1])
-    power = np.einsum("sab,sab->s", fields @ fields.transpose(0, 2, 1), space.moment_cov)
+    power = _summed_power(fields, space)
     loudness = (loudness / max(loudness.mean(), 1e-300)).clip(1e-12)
     allowed = np.flatnonzero(space.weights)
     probes = white[allowed[spread_points(len(allowed))], :, :n_modes]
@@ -150,12 +161,13 @@ def make_sources(
     instrument: Instrument | None = None,
 ) -> Sources:
     """Whiten the channels `picks` of a gain of shape (n_sources, n_orient, n_channels)."""
-    matrix = np.ascontiguousarray(whitener.T)
+    # The gain is kept in single precision, so that also serves to whiten it, in any usual units.
+    is_usual = 1e-20 < np.abs(whitener).max() < 1e20
+    matrix = np.ascontiguousarray(whitener.T, np.float32 if is_usual else float)
     white = threads.transform(gain, matrix, np.float32, pad(len(whitener)), picks)
     n_sources, n_orient, _ = white.shape
     with np.errstate(all="ignore"):
-        gram = np.einsum("sam,sbm->sab", white, white)
-        power = np.einsum("sab,sab->s", gram, space.moment_cov) / n_orient
+        power = _summed_power(white, space) / n_orient
     if not np.isfinite(power).all():
         raise ValueError(
             f"The gain of source point {np.flatnonzero(~np.isfinite(power))[0]} is not finite. "
@@ -167,11 +179,12 @@ def make_sources(
         n_modes, n_channels = whitener.shape
         instrument = Instrument(np.eye(n_modes), np.ones(n_channels), np.zeros(n_modes), whitener)
     # With fixed or loose orientations, no point's field can stand for those of its neighbours.
-    smooth = n_orient == 3 and not np.any(space.moment_cov != np.eye(3))
-    patches = make_patches(space.positions, space.weights > 0, smooth)
-    precision = np.tile(np.eye(3), (n_sources, 1, 1))
-    precision[:, :n_orient, :n_orient] = np.linalg.inv(space.moment_cov)
-    log_det = np.linalg.slogdet(precision)[1]
+    is_isotropic = _is_isotropic(space)
+    patches = make_patches(space.positions, space.weights > 0, n_orient == 3 and is_isotropic)
+    precision, log_det = np.tile(np.eye(3), (n_sources, 1, 1)), np.zeros(n_sources)
+    if not is_isotropic:
+        precision[:, :n_orient, :n_orient] = np.linalg.inv(space.moment_cov)
+        log_det = np.linalg.slogdet(precision)[1]
     return Sources(
         space=space,
         whitener=whitener,

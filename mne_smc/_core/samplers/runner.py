@@ -19,7 +19,7 @@ FEWEST_SHARED = 256
 _NO_SWEEP = pack(Sweep(np.empty(0), 0, np.empty(0, np.uint64), np.empty((2, 0))))
 _NO_SCAN = pack(Scan(0, 0.0, np.empty((0, 0), np.int64), np.empty(0)))
 _NO_GUIDE = pack(
-    Guide(*np.empty((2, 0, 0, 0)), np.empty((0, 0)), *np.empty((3, 0), np.int64)),
+    Guide._make([*np.empty((2, 0, 0, 0)), np.empty((0, 0)), *np.empty((3, 0), np.int64)])
 )
 
 
@@ -30,6 +30,7 @@ class Runner:
         likelihood, prior, mirror, _ = problem
         parts = pack(likelihood), pack(grid), pack(prior), pack(mirror)
         self._target = Target(*parts, _NO_GUIDE, 1.0)
+        self._guide: Guide | None = None
         self._unguided = pack(self._target)
         self._stacks = [pack(make_stack(likelihood, prior.n_places)) for _ in range(threads.count)]
         self._threads = threads
@@ -47,7 +48,9 @@ class Runner:
         if not all(field.flags.carray for field in population):
             raise ValueError("Particles are moved in place, so they must be writable C arrays.")
         scores = np.empty((2, len(seeds)))
-        target = pack(self._target._replace(guide=guide, exponent=float(exponent)))
+        if guide is not self._guide:
+            self._guide, self._target = guide, self._target._replace(guide=pack(guide))
+        target = pack(self._target._replace(exponent=float(exponent)))
         job = pack(Sweep(rates, n_rounds, seeds, scores))
         self._share((target, pack(population), job, _NO_SCAN), len(seeds), batch=2000)
         return scores
@@ -63,7 +66,7 @@ class Runner:
             self._share(arguments, len(points), batch=100_000)
         return gains
 
-    def _share(self, arguments: tuple[Any, ...], n_items: int, batch: int) -> None:
+    def _share(self, arguments: tuple[Any, Any, Any, Any], n_items: int, batch: int) -> None:
         def task(thread: int, queue: Array) -> None:
             work(*arguments, self._stacks[thread], queue)
 
