@@ -17,6 +17,7 @@ from .._utils.logging import log_level
 from .channels import index_of, sensor_groups
 from .ica import ROUNDING
 from .recording import Recording
+from .roughness import is_too_rough
 
 #: MNE's defaults: the origin (m), the two orders, and the weight of magnetometers.
 ORIGIN, INNER_ORDER, OUTER_ORDER, MAG_SCALE = (0.0, 0.0, 0.04), 8, 3, 100.0
@@ -116,9 +117,13 @@ def detect_expansion(
         for rank in ORDER_OF_RANK
         if rank + 2 < len(power) and power[rank - 1] > 100 * np.abs(power[rank:]).max()
     ]
+    channels = [info["chs"][row] for row in index_of(names, info.ch_names)]
+    origins = _usual_origins(info)
+    if not ranks and all(is_too_rough(scaled, weights, channels, info, at) for at in origins):
+        return None
     rank = ranks[-1] if ranks else (INNER_ORDER + 1) ** 2 - 1
     guess = Expansion(np.array(ORIGIN), "head", ORDER_OF_RANK[rank], OUTER_ORDER, rank, len(names))
-    sensors = _sensors([info["chs"][row] for row in index_of(names, info.ch_names)], info)
+    sensors = _sensors(channels, info)
     scaled /= np.linalg.norm(scaled)
 
     def outside(origin: Array) -> Array:
@@ -129,7 +134,7 @@ def detect_expansion(
         return (scaled - span @ (span.T @ scaled)).ravel()
 
     misfit, origin = min(
-        ((np.sum(outside(origin) ** 2), origin) for origin in _usual_origins(info)),
+        ((np.sum(outside(origin) ** 2), origin) for origin in origins),
         key=lambda pair: pair[0],
     )
     if misfit > ROUNDING and ranks:
