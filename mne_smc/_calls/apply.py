@@ -16,7 +16,7 @@ from .._inputs.recording import Interval, find_window, read_evoked
 from .._inputs.replicates import read_mean
 from .._results.result import SMCResult
 from .._utils.logging import announce_compilation, verbose
-from .steps import Wrapper, check, fit_aloud, make_segment, modelled_channels, prepare
+from .steps import Wrapper, check, fit_with_progress, make_segment, modelled_channels, prepare
 
 
 @verbose
@@ -167,6 +167,6 @@ def apply_smc(
         segment = make_segment(recording, recording.read(0)[rows], window)
         if mean is not None:
             segment = segment._replace(deviations=mean.deviations[:, rows])
-        posterior = fit_aloud(request, operator, segment, threads)
+        posterior = fit_with_progress(request, operator, segment, threads)
         wrapper = Wrapper(request, recording, operator, noise_window)
         return wrapper.wrap(posterior, segment.data[:, window], times, comment, request.seed)

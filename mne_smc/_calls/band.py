@@ -28,7 +28,7 @@ from .._inputs.preparation import Settings, make_operator
 from .._inputs.recording import Recording, good_epochs, read_epochs
 from .._results.result import SMCResult
 from .._utils.logging import announce_compilation, verbose
-from .steps import Wrapper, check, fit_aloud, prepare
+from .steps import Wrapper, check, fit_with_progress, prepare
 
 #: The baseline has to give at least this many real coefficients per channel.
 FEWEST_COEFFICIENTS = 20
@@ -179,7 +179,7 @@ def apply_smc_band(
         cov = _shrunk_covariance(noise, names, baseline.info)
         _add_steady_dipoles(cov, noise, epochs.info, forward, threads)
         operator = prepare(request._replace(noise_cov=cov), recording, threads, signal)
-        posterior = fit_aloud(request, operator, Segment(signal, in_time=False), threads)
+        posterior = fit_with_progress(request, operator, Segment(signal, in_time=False), threads)
         times, comment = np.arange(signal.shape[1]) / sfreq, " + ".join(epochs.event_id)
         wrapper = Wrapper(request, recording, operator)
         return wrapper.wrap(posterior, signal, times, comment, request.seed, freqs)

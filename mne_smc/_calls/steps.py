@@ -159,7 +159,7 @@ def check_posterior(posterior: Posterior) -> Posterior:
     return replace(posterior, warnings=(*posterior.warnings, *check_moments(posterior)))
 
 
-def fit_aloud(
+def fit_with_progress(
     request: Request, operator: Operator, segment: Segment, threads: Threads
 ) -> Posterior:
     """Fit one segment, with a progress bar and any warnings."""

@@ -59,7 +59,7 @@ class Shared:
 
 
 def _writable(item: Any) -> Any:
-    """Undo read-only arrays from a transfer, for which numba would compile everything again."""
+    """Return plain, aligned and writable arrays, whatever a transfer has made of them."""
     if isinstance(item, np.ndarray):
         return np.require(item, requirements=["A", "W", "E"])
     is_named_tuple = isinstance(item, tuple) and hasattr(item, "_fields")

@@ -10,7 +10,7 @@ from .._core.common import Array
 from .channels import name_some, sensor_groups
 
 #: Sensors that moved less than this (m, in the median) are where they were.
-LARGEST_SHIFT = 2e-3
+LARGEST_MEDIAN_OFFSET = 2e-3
 #: A single sensor may be off by this distance (m) and this angle (degrees).
 LARGEST_OFFSET, LARGEST_TILT = 5e-3, 5.0
 
@@ -60,7 +60,7 @@ def check_positions(info: mne.Info, names: list[str], types: Array, modelled: Ar
     for group, rows in sensor_groups(types).items():
         rows = rows[np.isfinite(distance[rows])]
         astray = rows[(distance[rows] > LARGEST_OFFSET) | (tilt[rows] > LARGEST_TILT)]
-        if len(rows) and np.median(distance[rows]) > LARGEST_SHIFT:
+        if len(rows) and np.median(distance[rows]) > LARGEST_MEDIAN_OFFSET:
             shift, angle = _rigid_motion(modelled[rows, 0], measured[rows, 0])
             doubts.append(
                 f"The forward solution is for another head position, or other sensor positions: "

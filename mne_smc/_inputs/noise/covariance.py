@@ -11,7 +11,7 @@ from ..maxwell import Maxwell
 from ..recording import Recording
 
 #: A baseline needs this many samples to give a noise level.
-SHORTEST_BASELINE = 5
+FEWEST_NOISE_SAMPLES = 5
 #: A baseline with less than this share of the data's power is flat.
 FLAT = 1e-6
 
@@ -51,7 +51,7 @@ def estimate_covariance(
     baselines = (trial[:, recording.baseline] for trial in recording.finite_trials(names))
     variance, count = _pooled_variance(baselines, removed)
     variance = largest_by_type(variance, types)
-    if strict and count < SHORTEST_BASELINE:
+    if strict and count < FEWEST_NOISE_SAMPLES:
         raise ValueError(
             "With noise_cov=None the noise is estimated before 0 s, or in noise_window, but the "
             f"data have only {count} samples there. Pass a noise_cov (mne.make_ad_hoc_cov will do)."
@@ -59,7 +59,7 @@ def estimate_covariance(
     if not strict:
         data = recording.excerpt(names)
         data = data - removed @ (removed.T @ data)
-        too_short = count < SHORTEST_BASELINE
+        too_short = count < FEWEST_NOISE_SAMPLES
         if too_short or (variance <= FLAT * largest_by_type(data.var(axis=1), types)).any():
             variance = largest_by_type((data**2).mean(axis=1), types)
     if not variance.all():
