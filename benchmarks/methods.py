@@ -1,6 +1,9 @@
 """mne-smc and its peers behind one call. Each peer is set as MNE's manual advises."""
 
+from contextlib import redirect_stdout
+from io import StringIO
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -50,3 +53,15 @@ def fit_dipole(case: Case) -> Estimate:
     """Fit MNE's single dipole at the field's peak, in the conductor of the forward solution."""
     head = case.conductor, case.forward["mri_head_t"]
     return Estimate(mne.fit_dipole(at_peak(_window(case)), case.noise_cov, *head)[0].pos)
+
+
+def sesame(case: Case) -> Estimate:
+    """Run sesameeg with its defaults. It draws from NumPy's global generator, which is seeded."""
+    from sesameeg.mne import prepare_sesame
+
+    np.random.seed(0)  # noqa: NPY002
+    # Version 0.0.3 calls np.in1d, which NumPy 2.4 dropped.
+    with patch.object(np, "in1d", np.isin, create=True), redirect_stdout(StringIO()):
+        solver = prepare_sesame(case.forward.copy(), _window(case), noise_cov=case.noise_cov)
+        solver.apply_sesame(estimate_dip_mom=False)
+    return Estimate(case.forward["source_rr"][np.asarray(solver.est_locs[-1], int)])

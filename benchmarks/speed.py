@@ -1,12 +1,8 @@
 """Speed and memory, as ratios measured in one run: ``python benchmarks/speed.py``.
 
-Leave the machine idle.
+Leave the machine idle. The release to compare with is taken from the Git repository.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -17,6 +13,7 @@ import heads
 import mne
 import numpy as np
 import simulations
+from stopwatch import REPOSITORY, Stopwatch, checked_out
 from tables import Row, mean_and_error, show
 from threadpoolctl import threadpool_limits
 
@@ -25,12 +22,11 @@ from mne_smc import datasets
 
 Call = Callable[[], object]
 
-FIRST_CALL = """
-import time, mne, numpy as np, mne_smc
-rng, start = np.random.default_rng(0), time.perf_counter()
-mne_smc.fit_arrays(rng.normal(size=(30, 300)), rng.normal(size=(30, 5)), rng.random((100, 3)) / 30)
-print(time.perf_counter() - start)
-"""
+#: The commit of release 0.2.
+RELEASE = "0e30ac8"
+#: The windows (s) of the auditory response and of the spikes.
+N100M, SPIKE = {"tmin": 0.06, "tmax": 0.13}, {"tmin": 0.07, "tmax": 0.12}
+N_SPIKES = 100
 
 
 def seconds(call: Call) -> float:
@@ -81,56 +77,76 @@ def dspm(inputs: tuple) -> Call:
     return lambda: apply(evoked, make(evoked.info, forward, cov))
 
 
-def averages() -> Iterator[Row]:
+def against_release(auditory: tuple, epochs: tuple) -> Iterator[Row]:
+    """Time this tree and the release in turn, each in a process of its own."""
+
+    def both(function: str, inputs: tuple, **options: object) -> tuple[float, float]:
+        return now.seconds(function, inputs, **options), then.seconds(function, inputs, **options)
+
+    rng = np.random.default_rng(0)
+    cases = [simulations.on_grid([1] * (2 + k % 3), bool(k % 2), rng) for k in range(12)]
+    with checked_out(RELEASE) as release:
+        with Stopwatch(REPOSITORY) as now, Stopwatch(release) as then:
+            first = both("apply_smc", auditory, rng=0, **N100M)
+        with Stopwatch(REPOSITORY) as now, Stopwatch(release) as then:
+            yield as_row(
+                "The first call ever", [first, both("apply_smc", auditory, rng=0, **N100M)]
+            )
+            paper = [both("apply_smc", case.inputs, rng=0, **simulations.PAPER) for case in cases]
+            yield as_row("The paper's model", paper[1:])  # The first may have compiled more.
+            rounds = [both("apply_smc", auditory, rng=seed, **N100M) for seed in range(10)]
+            yield as_row("The right ear's N100m", rounds)
+            rounds = [both("apply_smc_epochs", epochs, rng=k, n_jobs=1, **SPIKE) for k in range(2)]
+            yield as_row(f"{N_SPIKES} EEG spikes; one core", rounds)
+
+
+def averages(inputs: tuple) -> Iterator[Row]:
     """Time a real response in its window, and whole simulated epochs."""
-    inputs = datasets.load_audiovisual("Right Auditory")
-    auditory = partial(fit, inputs, tmin=0.06, tmax=0.13)
+    auditory = partial(fit, inputs, **N100M)
     auditory()()  # This compiles the sampler, or loads it.
-    yield compare_time("The right ear's N100m, over dSPM", auditory(), dspm(inputs))
+    yield compare_time("The right ear's N100m, over dSPM", auditory(), dspm(inputs), 5)
     yield compare_time("One thread, over two", auditory(n_jobs=1), auditory(n_jobs=2))
-    yield compare_time("10,000 particles, over 1,000", auditory(n_particles=10_000), auditory(), 5)
+    yield compare_time("10,000 particles, over 1,000", auditory(n_particles=10_000), auditory(), 3)
     short, long = (next(simulations.whole_epochs(1, 0, end)).inputs for end in (0.5, 5.0))
-    yield compare_time("A whole epoch of two sources, over dSPM", fit(short), dspm(short))
-    yield compare_time("The same in 5 s of data, over 0.5 s", fit(long), fit(short))
+    yield compare_time("A whole epoch of two sources, over dSPM", fit(short), dspm(short), 3)
+    yield compare_time("The same in 5 s of data, over 0.5 s", fit(long), fit(short), 3)
     yield compare_memory(fit(long), fit(short))
 
 
-def spikes() -> Iterator[Row]:
-    """Time single EEG spikes against `mne.fit_dipole` at their peaks, and many against few."""
+def simulate_spikes() -> tuple[mne.Epochs, mne.Forward, mne.Covariance]:
+    """Return single EEG spikes of one source, which peak at 0.1 s."""
     rng, (info, forward, cov) = np.random.default_rng(0), heads.head("eeg")
     gain, times = heads.between_points("eeg")[1], simulations.times_until("eeg", 0.13)
     field = np.outer(gain[0, :, 1], 450e-9 * simulations.bells(times, 0.1, 0.012))
-    data = np.array([simulations.average("eeg", field, 1, rng).data for _ in range(1000)])
+    data = np.array([simulations.average("eeg", field, 1, rng).data for _ in range(N_SPIKES)])
+    return mne.EpochsArray(data, info, tmin=times[0]), forward, cov
 
-    def fit_first(n_epochs: int, n_jobs: int | None = None) -> Call:
-        epochs = mne.EpochsArray(data[:n_epochs], info, tmin=times[0])
-        options = {"tmin": 0.07, "tmax": 0.12, "n_jobs": n_jobs}
-        return partial(mne_smc.apply_smc_epochs, epochs, forward, cov, **options)
 
-    peaks = mne.EvokedArray(data[:40, :, np.abs(times - 0.1).argmin()].T, info)
+def spikes(epochs: mne.Epochs, forward: mne.Forward, cov: mne.Covariance) -> Iterator[Row]:
+    """Time the spikes against `mne.fit_dipole` at their peaks, and many against few."""
+
+    def fit_first(n_epochs: int, n_jobs: int) -> Call:
+        inputs = epochs[:n_epochs], forward, cov
+        return partial(mne_smc.apply_smc_epochs, *inputs, n_jobs=n_jobs, **SPIKE)
+
+    peak = np.abs(epochs.times - 0.1).argmin()
+    peaks = mne.EvokedArray(epochs.get_data()[:, :, peak].T, epochs.info)
     peaks.set_eeg_reference(projection=True)
     single = partial(mne.fit_dipole, peaks, cov, heads.conductor("eeg"), forward["mri_head_t"])
     with threadpool_limits(1):
-        yield compare_time("40 EEG spikes, over fit_dipole; one core", fit_first(40, 1), single, 3)
-    yield compare_time("1,000 spikes, over 100", fit_first(1000, -1), fit_first(100, -1), 2)
-    yield compare_memory(fit_first(1000, -1), fit_first(100, -1))
-
-
-def start_up() -> Row:
-    """Time a new process's first call, with no compiled code and then with it."""
-    rounds = []
-    for _ in range(2):
-        with tempfile.TemporaryDirectory() as cache:
-            command, environment = [sys.executable, "-c", FIRST_CALL], {"NUMBA_CACHE_DIR": cache}
-            call = partial(subprocess.check_output, command, env=os.environ | environment)
-            rounds.append((float(call()), float(call())))
-    return as_row("The first call ever, over a later process's first", rounds)
+        label = f"{N_SPIKES} EEG spikes, over fit_dipole; one core"
+        yield compare_time(label, fit_first(N_SPIKES, 1), single, 2)
+    many, few = fit_first(N_SPIKES, -1), fit_first(N_SPIKES // 10, -1)
+    yield compare_time(f"{N_SPIKES} spikes, over {N_SPIKES // 10}", many, few, 2)
+    yield compare_memory(many, few)
 
 
 def main() -> None:
     """Measure everything."""
     mne.set_log_level("error")
-    show("Speed and memory", [*averages(), *spikes(), start_up()])
+    auditory, epochs = datasets.load_audiovisual("Right Auditory"), simulate_spikes()
+    show("Time over release 0.2's", list(against_release(auditory, epochs)))
+    show("Speed and memory", [*averages(auditory), *spikes(*epochs)])
 
 
 if __name__ == "__main__":
