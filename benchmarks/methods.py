@@ -55,13 +55,14 @@ def fit_dipole(case: Case) -> Estimate:
     return Estimate(mne.fit_dipole(at_peak(_window(case)), case.noise_cov, *head)[0].pos)
 
 
-def sesame(case: Case) -> Estimate:
-    """Run sesameeg with its defaults. It draws from NumPy's global generator, which is seeded."""
+def sesame(case: Case, **options: Any) -> Estimate:
+    """Run sesameeg. It draws from NumPy's global generator, which is seeded."""
     from sesameeg.mne import prepare_sesame
 
     np.random.seed(0)  # noqa: NPY002
     # Version 0.0.3 calls np.in1d, which NumPy 2.4 dropped.
     with patch.object(np, "in1d", np.isin, create=True), redirect_stdout(StringIO()):
-        solver = prepare_sesame(case.forward.copy(), _window(case), noise_cov=case.noise_cov)
+        inputs = case.forward.copy(), _window(case)
+        solver = prepare_sesame(*inputs, noise_cov=case.noise_cov, **options)
         solver.apply_sesame(estimate_dip_mom=False)
     return Estimate(case.forward["source_rr"][np.asarray(solver.est_locs[-1], int)])

@@ -24,7 +24,8 @@ from mne_smc import datasets
 #: The grid's spacing (mm), and the samples of a case.
 SPACING, N_TIMES = 10.0, 10
 METHODS = {
-    "sesameeg, 100 particles": sesame,
+    # It has its defaults, but for the radius (m) of its neighbours, of which 10 mm gives too few.
+    "sesameeg, 100 particles": partial(sesame, radius=1.5e-3 * SPACING),
     "The paper's model, 100 particles": partial(smc, n_jobs=1, n_particles=100, **PAPER),
     "The paper's model, 1,000 particles": partial(smc, n_jobs=1, **PAPER),
     "The same with σ_q inferred": partial(smc, n_jobs=1, noise_model="fixed"),
