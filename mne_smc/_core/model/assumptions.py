@@ -27,13 +27,15 @@ RESPONSE_RANK = 0.4
 CHANNEL_PRIOR_SAMPLES = 10.0
 #: The samples' own covariance has at most this weight against its smooth model.
 LARGEST_SAMPLE_WEIGHT = 0.5
+#: Noise of more than this many times the sensors' own variance holds ongoing activity.
+SENSOR_MARGIN = 1.15
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
 #: The standard deviation of the noise's log power in an average's episode.
 NOISE_SPREAD = 0.3
 #: Ongoing activity is itself made of dipoles, so in an average the best of many bells can have
 #: this many times the log evidence that Gaussian noise would give it.
-NOISE_TAIL = 1.6
+NOISE_TAIL = 2.0
 #: In an episode with no dipole, the sensors' own noise can add this share to the variance.
 SENSOR_EXCESS = 0.5
 

@@ -27,10 +27,9 @@ def find_quiet_samples(data: Array, baseline: slice) -> Array:
     return quiet
 
 
-def is_loud(data: Array, quiet: Array) -> bool:
-    """Tell whether data, less their baseline's mean, rise far above the baseline at any time."""
-    power = (data**2).sum(axis=0)
-    return bool(power.max() > LOUD_POWER * power[quiet].mean())
+def is_loud(samples: Array, baseline: Array) -> bool:
+    """Tell whether any samples rise far above those of the baseline, whose mean is subtracted."""
+    return bool((samples**2).sum(axis=0).max() > LOUD_POWER * (baseline**2).sum(axis=0).mean())
 
 
 def without_loud_patterns(data: Array, quiet: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.special import fdtrc
 
 from ..common import Array
 from .assumptions import FALSE_ALARMS, FEWEST_SAMPLES, LOUD_POWER, NOISE_SPREAD, NOISE_TAIL
-from .baseline import find_quiet_samples
+from .baseline import find_quiet_samples, is_loud
 from .courses import find_courses, principal_courses
 from .covariance import shrink_towards
 from .noise import (
@@ -93,7 +93,12 @@ def _of_average(
         noise, modes, samples, variances, segment.in_time, NOISE_TAIL
     )
     variance, fields = noise.spectrum.of_sums(filters, window, reference).T, filters @ samples.T
-    penalty[_are_loud(fields, courses, data[:, quiet])] = -NEVER
+    loud = _are_loud(fields, courses, data[:, quiet])
+    # A loud window may spread its power over several courses, so the largest at its peak counts.
+    if quiet.any() and is_loud(samples, data[:, quiet]):
+        peak = (samples**2).sum(axis=0).argmax()
+        loud[((fields**2).sum(axis=1) * courses[:, peak] ** 2).argmax()] = True
+    penalty[loud] = -NEVER
     sample_variance = variances.mean(axis=1)
     return noise, Episodes(
         fields, variance, penalty, filters, courses, sample_variance, NOISE_SPREAD

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from ..common import Array
-from .assumptions import FAINTEST_NOISE, STOP_BAND
+from .assumptions import FAINTEST_NOISE, SENSOR_MARGIN, STOP_BAND
 from .baseline import is_loud, is_new, without_leading_patterns, without_loud_patterns
 from .courses import Search, find_courses, make_bells
 from .covariance import fit_smooth_model, shrink_towards
@@ -25,7 +25,7 @@ from .spectrum import (
     typical_power,
 )
 
-#: The weight of the brain's fields, against that of the sensors' noise, where modes are chosen.
+#: The weight of the brain's fields, against that of ongoing activity, where modes are chosen.
 BRAIN_WEIGHT = 0.3
 #: A given covariance that has to stand alone gets this share of the sensors' noise added.
 SENSOR_FLOOR = 0.05
@@ -63,26 +63,33 @@ class Noise(NamedTuple):
         return np.array([of_activity.mean(axis=0), of_sensors.mean(axis=0)])
 
 
-def _unit_scaled(covariance: Array) -> Array:
-    """Scale a covariance so that the eigenvalues which hold its variance are about 1."""
-    return covariance * (np.trace(covariance) / (covariance**2).sum())
+def _ongoing_part(whitener: Array) -> Array:
+    """Return the part of the whitened covariance that exceeds the sensors' own noise.
+
+    Its fainter half is taken to hold that noise alone.
+    """
+    of_sensors, axes = sorted_modes(whitener @ whitener.T)
+    excess = 1 - SENSOR_MARGIN * of_sensors / np.median(of_sensors)
+    axes, excess = axes[:, excess > 0], excess[excess > 0]
+    return (axes * excess) @ axes.T
 
 
-def make_noise(whitener: Array, modes: Modes) -> Noise:
-    """Return noise with flat spectra, in modes that run from ongoing activity to sensor noise.
+def make_noise(whitener: Array, modes: Modes, split: bool = True) -> Noise:
+    """Return noise with flat spectra, in modes that run from the brain's to the sensors' own.
 
-    The two have different spectra, so each mode should hold mostly one of them. Among modes that
-    are alike in that, those that the brain reaches come first.
+    Ongoing activity and sensor noise have different spectra, so if `split`, each mode holds mostly
+    one of them. Beyond that, the modes follow the brain's fields, as the forward errors do.
     """
     fields = whitener * np.sqrt(modes.loudness)
-    order = BRAIN_WEIGHT * _unit_scaled(fields @ fields.T) - _unit_scaled(whitener @ whitener.T)
-    axes = sorted_modes(order)[1].T
+    of_brain = fields @ fields.T
+    ongoing = _ongoing_part(whitener) if split else np.zeros_like(of_brain)
+    typical = (of_brain**2).sum() / np.trace(of_brain)
+    axes = sorted_modes(ongoing + BRAIN_WEIGHT * of_brain / typical)[1].T
     whitener, fields = axes @ whitener, axes @ fields
-    # The fainter half of the modes is taken to hold the sensors' noise alone.
-    of_sensors = (whitener**2).sum(axis=1)
-    ongoing = (1 - of_sensors / np.median(of_sensors)).clip(1e-6)
+    reached = (fields**2).sum(axis=1)
+    shares = (axes @ ongoing * axes).sum(axis=1) if split else reached / (reached + reached.mean())
     flat = Spectrum(np.zeros(1), np.ones((2, 1)))
-    return Noise(whitener, flat, fields, (fields**2).sum(axis=1), ongoing)
+    return Noise(whitener, flat, fields, reached, shares.clip(1e-6))
 
 
 def prepare_search(
@@ -139,7 +146,7 @@ def _fit_noise(
     if blend:
         whitener, own = shrink_towards(whitener, samples, len(draws) * present[used].sum())
         leverage[:, used] = own.reshape(len(draws), -1)
-    noise = make_noise(whitener, modes)
+    noise = make_noise(whitener, modes, split=blend)
     return noise._replace(spectrum=measure_spectrum(noise.mean_power(cosines, leverage), present))
 
 
@@ -155,7 +162,7 @@ def measure_in_faint_modes(modes: Modes, data: Array) -> Noise:
     This serves where the samples are too few, or in no order.
     """
     given = modes.rotation @ modes.rotation.T
-    noise = make_noise(inverse_root(given + SENSOR_FLOOR**2 * np.eye(len(given))), modes)
+    noise = make_noise(inverse_root(given + SENSOR_FLOOR**2 * np.eye(len(given))), modes, split=False)
     white = noise.whitener @ data
     power = (white[len(white) // 2 :] ** 2).mean() + FAINTEST_NOISE**2 * (white**2).mean()
     return noise._replace(spectrum=Spectrum(np.zeros(1), np.full((2, 1), power)))
@@ -167,7 +174,7 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
     A first estimate shows the response's time courses, and the second is made without them.
     """
     data, n_times, has_baseline = with_least_noise(data, data), data.shape[1], bool(quiet.any())
-    has_loud_response = has_baseline and not quiet.all() and is_loud(data, quiet)
+    has_loud_response = has_baseline and not quiet.all() and is_loud(data, data[:, quiet])
 
     def fit(samples: Array, present: Array, earlier: Noise | None) -> Noise:
         if has_loud_response:
@@ -199,4 +206,5 @@ def measure_in_replicates(modes: Modes, deviations: Array) -> Noise:
     if n_times > 1:
         return _fit_noise(modes, deviations, np.ones(n_times - 1), None, blend=True)
     samples = deviations[..., 0].T
-    return make_noise(fit_smooth_model(modes, samples, np.ones(len(deviations))), modes)
+    whitener = fit_smooth_model(modes, samples, np.ones(len(deviations)))
+    return make_noise(whitener, modes, split=False)
