@@ -1,6 +1,6 @@
 """The little that a result needs to know of the source space."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -9,9 +9,6 @@ from scipy.optimize import linear_sum_assignment
 
 from .._core.common import Array
 from .._core.model.grid import make_grid
-
-if TYPE_CHECKING:
-    from nibabel import Nifti1Image
 
 #: The subjects whose MRI frame is MNI space. They differ only in the number of vertices.
 TEMPLATES = ("fsaverage", *(f"fsaverage{grade}" for grade in range(3, 8)))
@@ -65,31 +62,6 @@ class Layout(NamedTuple):
         affine = np.eye(4)
         affine[:3, :3], affine[:3, 3] = axes.T, points[0] + corner @ axes
         return (steps.round() - corner).astype(int), affine
-
-    def make_image(self, values: Array) -> "Nifti1Image":
-        """Put the values of the volume's points on their lattice, in scanner or MNI coordinates."""
-        lattice = self.find_lattice()
-        if lattice is None:
-            raise ValueError(
-                "Only a volume source space on a regular lattice makes an image of its own. For "
-                "one on the grid of the T1, pass subjects_dir or mri_resolution=True to to_nifti."
-            )
-        voxels, affine = lattice
-        volume = np.zeros(voxels.max(axis=0) + 2, np.float32)
-        np.add.at(volume, tuple(voxels.T), values[~self.on_cortex])
-        to_world = np.diag([1e3, 1e3, 1e3, 1]) @ self.mri_to_scanner @ affine
-        return as_nifti(volume, to_world, in_mni=self.subject in TEMPLATES)
-
-
-def as_nifti(volume: Array, to_world: Array, *, in_mni: bool) -> "Nifti1Image":
-    """Return an image with both of NIfTI's affines (mm), as some programs read only one."""
-    from nibabel import Nifti1Image
-
-    image, space = Nifti1Image(volume, to_world), "mni" if in_mni else "scanner"
-    image.set_qform(to_world, space)
-    image.set_sform(to_world, space)
-    image.header.set_xyzt_units("mm")
-    return image
 
 
 def is_fixed(forward: mne.Forward) -> bool:

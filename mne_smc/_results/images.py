@@ -9,7 +9,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from .._core.common import Array
-from .._inputs.layout import Layout, as_nifti
+from .._inputs.layout import TEMPLATES, Layout
 from .._utils.files import check_target, replacing
 from .anatomy import SubjectsDir, find_anatomy
 
@@ -33,6 +33,30 @@ class Grid(NamedTuple):
     mri_resolution: bool | None
     subject: str | None
     subjects_dir: SubjectsDir
+
+
+def _as_nifti(volume: Array, to_world: Array, *, in_mni: bool) -> nibabel.Nifti1Image:
+    """Return an image with both of NIfTI's affines (mm), as some programs read only one."""
+    image, space = nibabel.Nifti1Image(volume, to_world), "mni" if in_mni else "scanner"
+    image.set_qform(to_world, space)
+    image.set_sform(to_world, space)
+    image.header.set_xyzt_units("mm")
+    return image
+
+
+def _on_lattice(layout: Layout, values: Array) -> nibabel.Nifti1Image:
+    """Put the values of a volume's points on their lattice, in scanner or MNI coordinates."""
+    lattice = layout.find_lattice()
+    if lattice is None:
+        raise ValueError(
+            "Only a volume source space on a regular lattice makes an image of its own. For "
+            "one on the grid of the T1, pass subjects_dir or mri_resolution=True to to_nifti."
+        )
+    voxels, affine = lattice
+    volume = np.zeros(voxels.max(axis=0) + 2, np.float32)
+    np.add.at(volume, tuple(voxels.T), values[~layout.on_cortex])
+    to_world = np.diag([1e3, 1e3, 1e3, 1]) @ layout.mri_to_scanner @ affine
+    return _as_nifti(volume, to_world, in_mni=layout.subject in TEMPLATES)
 
 
 def _near(t1: nibabel.MGHImage, point: Array, radius: float) -> tuple[tuple[Array, ...], Array]:
@@ -95,9 +119,9 @@ def export_image(
             volume = _draw_map(t1, 1e3 * apply_trans(layout.head_to_mri, layout.positions), values)
         else:
             volume = _draw_dipoles(t1, 1e3 * dipoles, numbered)
-        image = as_nifti(volume, t1.affine, in_mni=anatomy.is_template)
+        image = _as_nifti(volume, t1.affine, in_mni=anatomy.is_template)
     elif kind == "map":
-        image = layout.make_image(values)
+        image = _on_lattice(layout, values)
     else:
         raise ValueError("Dipoles lie between the source points. Pass mri_resolution=True.")
     if fname is not None:
