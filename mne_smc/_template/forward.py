@@ -1,7 +1,7 @@
 """A forward solution on the template head."""
 
-from functools import lru_cache
 from numbers import Real
+from typing import Literal
 
 import mne
 import numpy as np
@@ -13,19 +13,10 @@ from .._inputs.channels import check_type
 from .._utils.logging import warn
 from .head import make_conductor
 from .sensors import has_position, place_head
+from .sources import DEFAULT_SPACING, MINDIST, make_cortex, make_grid
 
 #: The grid's spacing (mm) can be from one that takes gigabytes to one that has a hundred points.
 SPACINGS = 2.0, 25.0
-#: Nearer (mm) to the skull than this, boundary elements are inexact.
-MINDIST = 5.0
-
-
-@lru_cache(maxsize=2)
-def _make_grid(spacing: float, n_layers: int) -> mne.SourceSpaces:
-    conductor = make_conductor(n_layers)
-    grid = mne.setup_volume_source_space(pos=spacing, bem=conductor, mindist=MINDIST)
-    grid[0]["subject_his_id"] = "fsaverage"
-    return grid
 
 
 def _with_electrodes(info: mne.Info, positions: dict[str, Array]) -> mne.Info:
@@ -57,15 +48,20 @@ def _can_compensate(info: mne.Info) -> bool:
 
 
 def _compute(
-    info: mne.Info, to_mri: Array, size: float, spacing: float, compensate: bool
+    info: mne.Info, to_mri: Array, size: float, kind: str, spacing: float, compensate: bool
 ) -> mne.Forward:
     """Compute the fields in a template of the head's true size, to which `to_mri` leads rigidly."""
     n_layers = 3 if "eeg" in info.get_channel_types() else 1
-    grid = _make_grid(spacing, n_layers).copy()
-    grid[0]["rr"] *= size
+    src = (make_grid(spacing, n_layers) if kind == "volume" else make_cortex(spacing)).copy()
+    for part in src:
+        part["rr"] *= size
+    # The grid keeps its distance already. Scaled like this, every head loses the same vertices.
+    mindist = 0.0 if kind == "volume" else MINDIST * size
     trans, conductor = Transform("head", "mri", to_mri), make_conductor(n_layers, size)
     try:
-        return mne.make_forward_solution(info, trans, grid, conductor, ignore_ref=not compensate)
+        return mne.make_forward_solution(
+            info, trans, src, conductor, mindist=mindist, ignore_ref=not compensate
+        )
     except RuntimeError as error:
         if "inside" not in str(error):
             raise
@@ -77,7 +73,11 @@ def _compute(
 
 @verbose
 def make_standard_forward(
-    info: mne.Info, *, spacing: float = 6.0, verbose: bool | str | int | None = None
+    info: mne.Info,
+    *,
+    kind: Literal["volume", "surface"] = "volume",
+    spacing: float = DEFAULT_SPACING,
+    verbose: bool | str | int | None = None,
 ) -> mne.Forward:
     """Compute a forward solution on a template head, for a recording with no MRI.
 
@@ -93,8 +93,12 @@ def make_standard_forward(
         needs digitised fiducials, and should have head shape points. The template is scaled to
         the positions, and their distance from its scalp is logged. Compensated CTF data need
         their reference channels here, so pass the info from before any were dropped.
+    kind : "volume" | "surface"
+        Whether the sources are a grid that fills the skull, or lie on the cortex. Both have free
+        orientations, and also suit :func:`mne.minimum_norm.make_inverse_operator`.
     spacing : float
-        The spacing of the grid that fills the skull, in mm of MNI space.
+        The spacing of the sources, in mm of MNI space. The cortex takes the nearest of 3.1, 6.2 and
+        12.4 mm, which MNE calls ``"ico5"``, ``"ico4"`` and ``"ico3"``.
     verbose : bool | str | int | None
         The log level.
 
@@ -103,8 +107,14 @@ def make_standard_forward(
     forward : mne.Forward
         The forward solution, in the head frame of the data. Its subject is ``"fsaverage"``, and
         ``forward["mri_head_t"]`` leads from MNI space to the head, the scaling included.
+
+    See Also
+    --------
+    mne_smc.datasets.make_template_subject : The ``subjects_dir`` for MNE's own plots.
     """
     check_type("info", info, mne.Info, "an mne.Info (evoked.info)")
+    if kind not in ("volume", "surface"):
+        raise ValueError(f"kind must be 'volume' or 'surface', got {kind!r}.")
     if not isinstance(spacing, Real) or not SPACINGS[0] <= float(spacing) <= SPACINGS[1]:
         raise ValueError(
             f"spacing must be from {SPACINGS[0]:g} to {SPACINGS[1]:g}, in mm, got {spacing!r}."
@@ -121,7 +131,7 @@ def make_standard_forward(
     compensate = _can_compensate(info)
     with mne.use_log_level("error"):
         sensors = _with_electrodes(info, on_scalp)
-        forward = _compute(sensors, rigid, alignment.size, float(spacing), compensate)
+        forward = _compute(sensors, rigid, alignment.size, kind, float(spacing), compensate)
 
     # With the scaling in the transform, the MRI frame is fsaverage's own for every tool.
     for holder in (forward, forward["info"]):

@@ -1,5 +1,6 @@
 """The template's cortex and MRI, from nilearn's files, in the form of a FreeSurfer subject."""
 
+import shutil
 from pathlib import Path
 
 import nibabel
@@ -8,7 +9,8 @@ import numpy as np
 from .._utils.files import replacing
 from .cache import cached_folder
 
-CORTEX = "fsaverage5"
+#: The template's name, and that of the coarser copy of its cortex that nilearn carries.
+SUBJECT, CORTEX = "fsaverage", "fsaverage5"
 #: From fsaverage's space (MNI305) to that of nilearn's images (MNI152), in mm, by FreeSurfer.
 TO_MNI152 = np.array(
     [
@@ -18,6 +20,15 @@ TO_MNI152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
+#: FreeSurfer's file for the way to MNI space, in which the template lies already.
+_TALAIRACH = """MNI Transform File
+
+Transform_Type = Linear;
+Linear_Transform =
+1 0 0 0
+0 1 0 0
+0 0 1 0;
+"""
 
 
 def write_surfaces(subject: Path) -> None:
@@ -62,3 +73,15 @@ def template_cortex() -> Path:
 def template_t1() -> Path:
     """Return an MRI in the template's space."""
     return cached_folder("mri-1", _write_t1) / "T1.mgz"
+
+
+def write_mri(subject: Path) -> None:
+    """Write the template's MRI and its transform to MNI space, if a subject's folder lacks them."""
+    t1, talairach = subject / "mri/T1.mgz", subject / "mri/transforms/talairach.xfm"
+    talairach.parent.mkdir(parents=True, exist_ok=True)
+    if not t1.exists():
+        with replacing(t1, (".mgz",), overwrite=True) as temporary:
+            shutil.copyfile(template_t1(), temporary)
+    if not talairach.exists():
+        with replacing(talairach, (".xfm",), overwrite=True) as temporary:
+            temporary.write_text(_TALAIRACH, encoding="ascii")

@@ -40,7 +40,7 @@ def fetch(name: str, path: str | os.PathLike[str] | None = None) -> Path:
 
     Parameters
     ----------
-    name : "audiovisual" | "somatosensory" | "median_nerve" | "erp_core"
+    name : "audiovisual" | "somatosensory" | "median_nerve" | "erp_core" | "oddball"
         The recording. The first two go to ``sample/`` and ``somMDYO-18av.ds/`` in the folder, and
         the others to ``eeg/``. Their loaders say whom to credit.
     path : path-like | None

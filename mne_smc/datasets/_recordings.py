@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 from mne.utils import verbose
+from scipy.io import loadmat
 
 from ._fetch import fetch
 from ._template import SubjectsDir, template_source_space
@@ -10,6 +11,9 @@ from ._template import SubjectsDir, template_source_space
 Inputs = tuple[mne.Evoked, mne.Forward, mne.Covariance]
 
 _ERP_CORE_CONDITIONS = ("target", "non-target", "difference")
+#: The oddball study's conditions in the file's order, and its electrodes at the eyes and the ear.
+_ODDBALL_CONDITIONS = ("letter/standard", "letter/target", "case/standard", "case/target")
+_OFF_SCALP = ("lle", "rle", "lhz", "rhz", "A2")
 
 
 @verbose
@@ -149,3 +153,44 @@ def load_erp_core(
     evoked = mne.read_evokeds(file, _ERP_CORE_CONDITIONS.index(condition))
     evoked.comment = condition
     return evoked
+
+
+@verbose
+def load_oddball(*, verbose: bool | str | int | None = None) -> dict[str, list[mne.Evoked]]:
+    """Load a study of eight subjects in two visual oddball tasks, on 26 electrodes.
+
+    It is by David Groppe, and is shared with the Mass Univariate ERP Toolbox under the BSD 3-clause
+    licence. The channels at the eyes and the mastoid are left out.
+
+    Parameters
+    ----------
+    verbose : bool | str | int | None
+        The log level.
+
+    Returns
+    -------
+    conditions : dict of str to list of mne.Evoked
+        Each subject's average for :func:`mne_smc.apply_smc_group`. The conditions are
+        ``"letter/standard"`` and ``"letter/target"`` of the task with X and O, and
+        ``"case/standard"`` and ``"case/target"`` of the task with upper and lower case.
+    """
+    file = fetch("oddball") / "eeg/Visodbl_original.GND"
+    study = loadmat(file, simplify_cells=True, appendmat=False)["GND"]
+    channels = study["chanlocs"]
+    rows = [k for k, channel in enumerate(channels) if channel["labels"] not in _OFF_SCALP]
+    # EEGLAB's unit sphere has its axes to the front, the left and up.
+    directions = np.array([[-channels[k]["Y"], channels[k]["X"], channels[k]["Z"]] for k in rows])
+    names = [channels[k]["labels"] for k in rows]
+    positions = dict(zip(names, 0.09 * directions + (0, 0, 0.04), strict=True))
+    info = mne.create_info(names, float(study["srate"]), "eeg")
+    info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
+    volts = 1e-6 * study["indiv_erps"][rows].transpose(2, 3, 0, 1)
+    volts -= volts.mean(axis=2, keepdims=True)
+    tmin = study["time_pts"][0] / 1e3
+    return {
+        name: [
+            mne.EvokedArray(data, info, tmin, name, int(nave), baseline=(None, 0))
+            for data, nave in zip(volts[k], study["indiv_bin_ct"][:, k], strict=True)
+        ]
+        for k, name in enumerate(_ODDBALL_CONDITIONS)
+    }

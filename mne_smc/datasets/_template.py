@@ -13,7 +13,8 @@ from scipy.signal import lfilter
 from scipy.spatial import KDTree
 
 from .._core.common import Array, Seed, make_rng
-from .._template.subject import CORTEX, write_surfaces
+from .._template.sources import declare_volume
+from .._template.subject import CORTEX, SUBJECT, write_mri, write_surfaces
 
 SubjectsDir: TypeAlias = str | os.PathLike[str]
 
@@ -29,13 +30,18 @@ SOURCES = (
 
 
 def make_template_subject(subjects_dir: SubjectsDir | None = None) -> Path:
-    """Write nilearn's copy of FreeSurfer's fsaverage5 cortex as a subject, with no download.
+    """Write the template as a FreeSurfer subject, with no download, and return its subjects_dir.
+
+    With no argument, this is the ``subjects_dir`` that MNE's own plots need for a result on
+    :func:`mne_smc.make_standard_forward`, as in ``stc.plot(subjects_dir=subjects_dir)``.
 
     Parameters
     ----------
     subjects_dir : path-like | None
-        The folder to put ``fsaverage5`` in; by default the user's cache. Files that are already
-        there are kept.
+        By default a folder in the user's cache, which gets the template's cortex and MRI as the
+        subjects ``fsaverage`` and ``fsaverage5``. A folder of your own gets only the cortex of
+        ``fsaverage5``, so that this coarse copy never stands in for FreeSurfer's ``fsaverage``.
+        Files that are already there are kept.
 
     Returns
     -------
@@ -44,6 +50,10 @@ def make_template_subject(subjects_dir: SubjectsDir | None = None) -> Path:
     """
     root = Path(subjects_dir or pooch.os_cache("mne-smc") / "subjects").expanduser()
     write_surfaces(root / CORTEX)
+    if not subjects_dir:
+        write_surfaces(root / SUBJECT)
+        for subject in (SUBJECT, CORTEX):
+            write_mri(root / subject)
     return root
 
 
@@ -95,7 +105,7 @@ def make_template_forward(
         src = template_source_space(subjects_dir, spacing)
     else:
         src = mne.setup_volume_source_space(pos=spacing, sphere=(0, -0.02, 0.012, 0.072), mindist=0)
-        src[0]["subject_his_id"] = CORTEX
+        declare_volume(src, CORTEX)
     info, sphere = _template_info(), mne.make_sphere_model(HEAD_CENTRE, None)
     return info, mne.make_forward_solution(info, "fsaverage", src, sphere)
 

@@ -1,10 +1,10 @@
-"""Write and read one fit, or a set of them."""
+"""Write and read one fit, a set of them, or a group."""
 
 import json
 from dataclasses import fields, is_dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 import mne
@@ -16,14 +16,18 @@ from ..._core.samplers.tempering import History
 from ..._inputs.layout import Layout
 from ..._utils.files import replacing
 from ..record import Fit, FitSet, Record
+from ..study import Study
 from . import version1
 from .info import dump_info, load_info
 from .labels import dump_label, load_label
+from .migration import recover_position_error
 from .pools import PoolWriter, read_arrays, write_dataset
 from .seal import BLOCK_SIZE, check_seal, write_seal
 
-FORMAT, FORMAT_VERSION = "mne-smc", 2
+FORMAT, FORMAT_VERSION = "mne-smc", 3
 SUFFIXES = (".h5", ".hdf5")
+
+Content: TypeAlias = Fit | FitSet | Study
 
 
 class _Encoder:
@@ -55,11 +59,13 @@ class _Encoder:
         return value.item() if isinstance(value, np.generic) else value
 
 
-def _write(file: h5py.File, content: Fit | FitSet) -> None:
+def _write(file: h5py.File, content: Content) -> None:
     encoder = _Encoder()
-    fits: FitSet | dict[str, Fit]
+    fits: FitSet | Study | dict[str, Fit]
     if isinstance(content, FitSet):
         fits = content._replace(labels=dump_label(content.labels))
+    elif isinstance(content, Study):
+        fits = content
     else:
         fits = {"fit": content}
     index = encoder.encode(fits, "/arrays")
@@ -69,8 +75,8 @@ def _write(file: h5py.File, content: Fit | FitSet) -> None:
     encoder.pools.write(file)
 
 
-def write_fits(content: Fit | FitSet, fname: str | PathLike[str], overwrite: bool) -> None:
-    """Write a result or a set of results in one atomic step."""
+def write_fits(content: Content, fname: str | PathLike[str], overwrite: bool) -> None:
+    """Write a result, a set of results or a group in one atomic step."""
     with replacing(fname, SUFFIXES, overwrite) as temporary:
         with h5py.File(temporary, "w", userblock_size=BLOCK_SIZE) as file:
             _write(file, content)
@@ -83,6 +89,8 @@ def _by_count(tree: dict[str, Any], kind: type) -> dict[int, Any]:
 
 def _build(tree: dict[str, Any]) -> Fit:
     posterior = tree["posterior"]
+    if "position_error" not in posterior:
+        posterior["position_error"] = recover_position_error(tree)
     posterior.update(
         particles=Particles(**posterior["particles"]),
         history=History(**posterior["history"]),
@@ -99,7 +107,7 @@ def _build(tree: dict[str, Any]) -> Fit:
     return Fit(**tree)
 
 
-def _read_sealed(path: Path) -> Fit | FitSet:
+def _read_sealed(path: Path) -> Content:
     with h5py.File(path, "r") as file:
         arrays = read_arrays(file, json.loads(file["entries"][()].tobytes()))
         text = file["index"][()].tobytes()
@@ -115,6 +123,8 @@ def _read_sealed(path: Path) -> Fit | FitSet:
         return infos[item["_info"]]
 
     index = json.loads(text, object_hook=resolve)
+    if "waveforms" in index:
+        return Study(**index | {"fit": _build(index["fit"])})
     if "fit" in index:
         return _build(index["fit"])
     errors = {int(number): reason for number, reason in index["errors"].items()}
@@ -140,17 +150,17 @@ def _read_unsealed(path: Path) -> Fit | int | None:
     return fit
 
 
-def _read_any(path: Path) -> Fit | FitSet | int | None:
+def _read_any(path: Path) -> Content | int | None:
     """Return a file's content, its version if that is too new, or None if it is not a result."""
     version = check_seal(path)
     if version == 1:
         return _read_unsealed(path)
-    if version == FORMAT_VERSION:
+    if version in range(2, FORMAT_VERSION + 1):
         return _read_sealed(path)
     return version
 
 
-def read_fits(fname: str | PathLike[str]) -> Fit | FitSet:
+def read_fits(fname: str | PathLike[str]) -> Content:
     """Read what `write_fits` wrote, in any format version."""
     path = Path(fname).expanduser()
     if not path.is_file():

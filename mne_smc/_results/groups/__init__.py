@@ -1,0 +1,1 @@
+"""A group's waveforms, their measures, and the tests between conditions."""
