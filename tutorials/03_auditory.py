@@ -1,5 +1,5 @@
 """
-Two correlated auditory sources, beside other fitters
+Two correlated auditory sources, beside other methods
 =====================================================
 
 A tone activates both auditory cortices at almost the same time. This real average of only six
@@ -20,11 +20,21 @@ result = mne_smc.apply_smc(evoked, forward, noise_cov, tmin=0.06, tmax=0.13, rng
 result  # noqa: B018
 
 # %%
-# The source space is a volume grid, and this view needs no MRI. The pale dots are the 95% credible
-# regions.
-figure = viz.plot_locations(result)
+# On the inflated cortex, beside dSPM and sLORETA
+# -----------------------------------------------
+# The fit above used a grid in the subject's own skull. With no MRI, the template's cortex is scaled
+# to the digitised head shape, and serves all three methods. dSPM and sLORETA are shown at each
+# dipole's peak. They show where the current may be, whereas the SMC map shows where the centre of
+# a source may be. The template is off by about a centimetre, which is enough to cross the Sylvian
+# fissure. A third dipole is in doubt, so we ask for the answer with two.
+cortex = mne_smc.make_standard_forward(evoked.info, kind="surface")
+on_cortex = mne_smc.apply_smc(evoked, cortex, noise_cov, tmin=0.06, tmax=0.13, rng=0)
+print(on_cortex.n_dipoles_probability[:5].round(2))
+figure, peaks = viz.plot_comparison(on_cortex.with_n_dipoles(2), evoked, cortex, noise_cov)
 
 # %%
+# Beside other dipole fitters
+# ---------------------------
 # The other fitters get the same window. RAP-MUSIC has to be told the number of sources, and
 # still puts both on the left. :func:`mne.fit_dipole` fits one dipole at one time.
 window = evoked.copy().crop(0.06, 0.13)

@@ -29,38 +29,12 @@ def _auto_or_number(text: str) -> str | float:
         raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number") from None
 
 
-def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument(
-        "data", type=Path, help="averages, epochs, or a continuous recording with marks"
-    )
-    fit.add_argument("forward", type=Path, nargs="?", help="a -fwd.fif (default: the template)")
-    fit.add_argument("cov", type=Path, nargs="?", help="a -cov.fif (default: from the baseline)")
-    fit.add_argument("--condition", help="its name, or its index from 0; or the name of a mark")
-    fit.add_argument(
-        "--bads", action="append", metavar="NAME", help="a channel to leave out; may be repeated"
-    )
-    fit.add_argument("--tmin", type=float, help="the window's start in seconds (default: 0)")
-    fit.add_argument("--tmax", type=float, help="its end in seconds (default: the last sample)")
-    fit.add_argument("--baseline", action="store_true", help="subtract the mean before 0 s")
-    fit.add_argument("--each", action="store_true", help="fit each epoch, and find the clusters")
-    fit.add_argument("--out", type=Path, help="the result's file (default: NAME-smc.h5, here)")
-    fit.add_argument("--no-report", action="store_true", help="write no .html beside the result")
-    fit.add_argument("--subjects-dir", type=Path, help="for MNI positions, labels and pictures")
-    fit.add_argument("--subject", help="the FreeSurfer subject (default: the source space's)")
-
-    cutting = fit.add_argument_group("a continuous recording, such as an .edf, a .vhdr or a .ds")
-    marks = "a mark to cut epochs at, by its name or its trigger code; may be repeated"
-    cutting.add_argument("--events", action="append", metavar="NAME", help=marks)
-    epoch = "its start and its end in seconds (default: -0.2 0.5, and -0.5 0.3 for spikes)"
-    cutting.add_argument("--epoch", type=float, nargs=2, metavar=("A", "B"), help=epoch)
-    band = "the band to keep in Hz, with 0 for no limit at that end (default: no filter)"
-    cutting.add_argument("--filter", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
-
-    template = fit.add_argument_group("the template head, used if there is no -fwd.fif")
+def _add_model_arguments(command: argparse.ArgumentParser) -> None:
+    template = command.add_argument_group("the template head, used if there is no -fwd.fif")
     template.add_argument("--montage", help="an electrode file, or the name of one of MNE's caps")
     template.add_argument("--spacing", type=float, metavar="MM", help="of the grid (default: 6)")
 
-    model = fit.add_argument_group("options of apply_smc", argument_default=argparse.SUPPRESS)
+    model = command.add_argument_group("options of apply_smc", argument_default=argparse.SUPPRESS)
     noise = "the start and the end, in seconds, of a stretch with no response"
     model.add_argument("--noise-window", type=float, nargs=2, metavar=("A", "B"), help=noise)
     model.add_argument("--symmetric", action="store_true", help="allow mirrored pairs of dipoles")
@@ -73,16 +47,69 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
         model.add_argument(name, type=int, metavar="N")
 
 
+def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--bads", action="append", metavar="NAME", help="a channel to leave out; may be repeated"
+    )
+    command.add_argument("--tmin", type=float, help="the window's start in seconds (default: 0)")
+    command.add_argument("--tmax", type=float, help="its end in seconds (default: the last sample)")
+    command.add_argument("--baseline", action="store_true", help="subtract the mean before 0 s")
+    command.add_argument(
+        "--no-report", action="store_true", help="write no .html beside the result"
+    )
+    command.add_argument("--subjects-dir", type=Path, help="for MNI positions, labels and pictures")
+    command.add_argument("--subject", help="the FreeSurfer subject (default: the source space's)")
+
+
+def _add_group_arguments(group: argparse.ArgumentParser) -> None:
+    group.add_argument("files", type=Path, nargs="+", help="a file of averages for each subject")
+    group.add_argument("--forward", type=Path, help="a -fwd.fif for all (default: the template)")
+    group.add_argument("--cov", type=Path, help="a -cov.fif (default: measure the noise)")
+    condition = "one to use, by its name or its index from 0; may be repeated (default: all)"
+    group.add_argument("--condition", action="append", metavar="NAME", help=condition)
+    compare = "two conditions to test; may be repeated (default: the two, if there are two)"
+    group.add_argument("--compare", action="append", nargs=2, metavar=("A", "B"), help=compare)
+    measure = "the window of the table of amplitudes, in seconds (default: that of the fit)"
+    group.add_argument("--measure", type=float, nargs=2, metavar=("A", "B"), help=measure)
+    group.add_argument("--out", type=Path, help="the result's file (default: group-smc.h5, here)")
+    _add_shared_arguments(group)
+    _add_model_arguments(group)
+
+
+def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument(
+        "data", type=Path, help="averages, epochs, or a continuous recording with marks"
+    )
+    fit.add_argument("forward", type=Path, nargs="?", help="a -fwd.fif (default: the template)")
+    fit.add_argument("cov", type=Path, nargs="?", help="a -cov.fif (default: from the baseline)")
+    fit.add_argument("--condition", help="its name, or its index from 0; or the name of a mark")
+    fit.add_argument("--each", action="store_true", help="fit each epoch, and find the clusters")
+    fit.add_argument("--out", type=Path, help="the result's file (default: NAME-smc.h5, here)")
+    _add_shared_arguments(fit)
+
+    cutting = fit.add_argument_group("a continuous recording, such as an .edf, a .vhdr or a .ds")
+    marks = "a mark to cut epochs at, by its name or its trigger code; may be repeated"
+    cutting.add_argument("--events", action="append", metavar="NAME", help=marks)
+    epoch = "its start and its end in seconds (default: -0.2 0.5, and -0.5 0.3 for spikes)"
+    cutting.add_argument("--epoch", type=float, nargs=2, metavar=("A", "B"), help=epoch)
+    band = "the band to keep in Hz, with 0 for no limit at that end (default: no filter)"
+    cutting.add_argument("--filter", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
+
+    _add_model_arguments(fit)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
     parser = _Parser(prog="mne-smc", description="Bayesian multi-dipole fitting for MEG and EEG.")
     parser.add_argument("--version", action="version", version=f"mne-smc {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,fit}", dest="command")
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit,group}", dest="command")
     demo = commands.add_parser("demo", help="fit a simulated recording; needs no download")
     demo.add_argument("--out", type=Path, metavar="DIR", help="write the result and a report here")
     fit = commands.add_parser("fit", help="fit a recording, and write the result and a report")
     _add_fit_arguments(fit)
-    for command in (demo, fit):
+    group = commands.add_parser("group", help="fit a study's averages, and compare its conditions")
+    _add_group_arguments(group)
+    for command in (demo, fit, group):
         command.add_argument("--seed", type=int, default=0, help="the sampler's seed (default: 0)")
         command.add_argument("--overwrite", action="store_true", help="replace existing files")
     return parser
@@ -96,13 +123,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         # argparse gives up on optional files once a flag has come between them.
         if getattr(args, name) is None and rest and not rest[0].startswith("-"):
             setattr(args, name, Path(rest.pop(0)))
+    while args.command == "group" and rest and not rest[0].startswith("-"):
+        args.files.append(Path(rest.pop(0)))
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if args.command == "fit":
         if args.forward and not args.cov and args.forward.name.endswith(("cov.fif", "cov.fif.gz")):
             args.forward, args.cov = None, args.forward
-        if args.forward and (args.montage is not None or args.spacing is not None):
-            parser.error("--montage and --spacing are for the template: leave out the -fwd.fif")
         if args.epoch and not -math.inf < args.epoch[0] < args.epoch[1] < math.inf:
             parser.error("--epoch takes a start and a later end, in seconds")
+    if getattr(args, "forward", None) and (args.montage is not None or args.spacing is not None):
+        parser.error("--montage and --spacing are for the template: leave out the -fwd.fif")
     return args

@@ -14,8 +14,9 @@ from .._inputs.layout import make_layout
 from .._results.anatomy import find_anatomy
 from ..datasets import simulate_evoked
 from . import outputs
+from .group import run_group
 from .reading import Inputs, read_inputs
-from .targets import Targets, find_targets, save_alone, writing
+from .targets import SET_ENDINGS, Targets, find_targets, save_alone, writing
 
 
 def _compared(inputs: Inputs) -> dict[str, Any]:
@@ -54,7 +55,10 @@ def _result_path(data: Path, out: Path | None) -> Path:
 def _fit(args: argparse.Namespace) -> None:
     path = _result_path(args.data, args.out)
     targets = find_targets(
-        path, report=not args.no_report, each=args.each, overwrite=args.overwrite
+        path,
+        report=not args.no_report,
+        overwrite=args.overwrite,
+        endings=SET_ENDINGS if args.each else (),
     )
     inputs, options = read_inputs(args)
     anatomy = {"subject": args.subject, "subjects_dir": args.subjects_dir}
@@ -72,7 +76,7 @@ def _demo(args: argparse.Namespace) -> None:
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
         path = args.out / "demo-smc.h5"
-        targets = find_targets(path, report=True, each=False, overwrite=args.overwrite)
+        targets = find_targets(path, report=True, overwrite=args.overwrite)
     print("Simulating three dipoles on a template head.", flush=True)
     with tempfile.TemporaryDirectory() as subjects_dir:
         *simulated, truth = simulate_evoked(subjects_dir, verbose="error")
@@ -87,4 +91,4 @@ def _demo(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the command that was parsed."""
-    {"demo": _demo, "fit": _fit}[args.command](args)
+    {"demo": _demo, "fit": _fit, "group": run_group}[args.command](args)

@@ -37,7 +37,8 @@ class Selection(NamedTuple):
     defaults: dict[str, Any]  # for the options of the fit
 
 
-def _read(reader: Callable[[Path], Any], path: Path, kind: str) -> Any:
+def read_file(reader: Callable[[Path], Any], path: Path, kind: str, cure: str = _ORDER) -> Any:
+    """Read a file, or say in one line why it cannot be read."""
     if not path.exists():  # Some recordings, such as CTF's, are folders.
         raise FileNotFoundError(f"There is no file {path}.")
     try:
@@ -45,10 +46,15 @@ def _read(reader: Callable[[Path], Any], path: Path, kind: str) -> Any:
     except MemoryError:
         raise
     except Exception as error:  # MNE's readers fail in many ways on the wrong kind of file.
-        raise ValueError(f"{path} cannot be read as {kind} ({error}). {_ORDER}") from error
+        raise ValueError(f"{path} cannot be read as {kind} ({error}). {cure}") from error
 
 
-def _mark_bads(info: mne.Info, names: list[str]) -> None:
+def _cure(args: argparse.Namespace) -> str:
+    return _ORDER if args.command == "fit" else "Check --forward and --cov."
+
+
+def mark_bads(info: mne.Info, names: list[str]) -> None:
+    """Add the channels of ``--bads`` to the bad ones."""
     if unknown := [name for name in names if name not in info.ch_names]:
         raise ValueError(
             f"--bads names {name_some(unknown)}, which the data lack. Their channels are "
@@ -58,7 +64,7 @@ def _mark_bads(info: mne.Info, names: list[str]) -> None:
 
 
 def _select(args: argparse.Namespace) -> Selection:
-    content = _read(read_recording, args.data, "a recording")
+    content = read_file(read_recording, args.data, "a recording")
     condition = args.condition
     defaults: dict[str, Any] = {}
     own_codes = args.data.suffix.lower() != ".set"  # Else the codes merely count the conditions.
@@ -76,7 +82,7 @@ def _select(args: argparse.Namespace) -> Selection:
         if args.each:
             raise ValueError(f"--each needs epochs, and {args.data} holds an average.")
         content = choose_average(content, condition)
-    _mark_bads(content.info, args.bads or [])
+    mark_bads(content.info, args.bads or [])
     if args.baseline:
         content.apply_baseline((None, 0), verbose="error")
     if isinstance(content, mne.Evoked):
@@ -90,10 +96,11 @@ def _select(args: argparse.Namespace) -> Selection:
     return Selection(chosen, content, defaults)
 
 
-def _find_forward(args: argparse.Namespace, info: mne.Info) -> mne.Forward:
+def find_forward(args: argparse.Namespace, info: mne.Info) -> mne.Forward:
+    """Read the forward solution, or else make the template's."""
     if args.forward:
         reader = partial(mne.read_forward_solution, verbose="error")
-        return _read(reader, args.forward, "a forward solution")
+        return read_file(reader, args.forward, "a forward solution", _cure(args))
     if args.montage is not None:
         apply_montage(info, args.montage)
     print("No forward solution was given, so the head is the template (fsaverage).", flush=True)
@@ -115,16 +122,25 @@ def _covariance(
         return mne.compute_covariance(epochs.copy().pick(names), tmin=times[0], tmax=times[-1])
 
 
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options of the fit that the flags give."""
+    given = {key: value for key in FIT_OPTIONS if (value := getattr(args, key, None)) is not None}
+    if "noise_window" in given:
+        given["noise_window"] = tuple(given["noise_window"])
+    return given | {"rng": args.seed}
+
+
+def read_covariance(args: argparse.Namespace) -> mne.Covariance | None:
+    """Read the covariance, if one was given."""
+    reader = partial(mne.read_cov, verbose="error")
+    return read_file(reader, args.cov, "a covariance", _cure(args)) if args.cov else None
+
+
 def read_inputs(args: argparse.Namespace) -> tuple[Inputs, dict[str, Any]]:
     """Return the inputs and the options, and make any forward solution or covariance not given."""
     chosen, trials, defaults = _select(args)
-    given = {key: value for key in FIT_OPTIONS if (value := getattr(args, key, None)) is not None}
-    options = defaults | given | {"rng": args.seed}
-    if "noise_window" in options:
-        options["noise_window"] = tuple(options["noise_window"])
-    reader = partial(mne.read_cov, verbose="error")
-    noise_cov = _read(reader, args.cov, "a covariance") if args.cov else None
-    forward = _find_forward(args, chosen.info)
+    options, noise_cov = defaults | read_options(args), read_covariance(args)
+    forward = find_forward(args, chosen.info)
     if trials is None or args.each:
         return Inputs(chosen, forward, noise_cov), options
     if noise_cov is None:

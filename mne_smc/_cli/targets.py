@@ -6,13 +6,15 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from .._results.group import SMCGroup
 from .._results.result import SMCResult
 from .._results.results import SMCResults
 from .._utils.files import check_target, check_writable, replacing
 
 #: What a fit of each epoch writes beside its result.
-_SET_ENDINGS = ("-clusters.csv", "-dipoles.csv", "-map.nii.gz", "-dipoles.nii.gz")
+SET_ENDINGS = ("-clusters.csv", "-dipoles.csv", "-map.nii.gz", "-dipoles.nii.gz")
 
+Saved: TypeAlias = SMCResult | SMCResults | SMCGroup
 #: Gives the temporary path at which to write a target.
 Stage: TypeAlias = Callable[[Path], Path]
 
@@ -30,21 +32,23 @@ class Targets(NamedTuple):
         return [self.result, *self.others.values(), *filter(None, [self.report])]
 
 
-def find_targets(path: Path, *, report: bool, each: bool, overwrite: bool) -> Targets:
+def find_targets(
+    path: Path, *, report: bool, overwrite: bool, endings: tuple[str, ...] = ()
+) -> Targets:
     """Check, before any long work, that every file can be written."""
 
     def beside(ending: str) -> Path:
         return check_target(path.with_name(path.stem + ending), (ending,), overwrite)
 
     result = check_target(path, (".h5", ".hdf5"), overwrite)
-    others = {ending: beside(ending) for ending in _SET_ENDINGS if each}
+    others = {ending: beside(ending) for ending in endings}
     targets = Targets(result, beside(".html") if report else None, others)
     for target in targets.paths:
         check_writable(target)
     return targets
 
 
-def save_alone(result: SMCResult | SMCResults, targets: Targets) -> None:
+def save_alone(result: Saved, targets: Targets) -> None:
     """Keep the fits of a run that did not finish, and leave an earlier run's files as they are."""
     path = whole = targets.result
     if any(target.exists() for target in targets.paths):
@@ -56,7 +60,7 @@ def save_alone(result: SMCResult | SMCResults, targets: Targets) -> None:
 
 
 @contextmanager
-def writing(result: SMCResult | SMCResults, targets: Targets) -> Iterator[Stage]:
+def writing(result: Saved, targets: Targets) -> Iterator[Stage]:
     """Write a result with the files that the block makes of it. If that fails, save it alone."""
     staged: list[Path] = []
 

@@ -1,19 +1,18 @@
 """The posterior beside dSPM and sLORETA."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
-from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from .._core.common import Array
 from .._inputs.channels import check_type
-from .._inputs.layout import is_fixed
-from .._results.anatomy import HEMIS, SubjectsDir, find_anatomy
+from .._results.anatomy import SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
 from . import _surface as surface
@@ -21,150 +20,159 @@ from ._cortex import (
     LABEL,
     Backend,
     add_colorbar,
-    draw_row,
+    check_look,
+    draw_view,
     find_cortex,
     panel_name,
-    posterior_overlay,
-    project,
 )
-from ._style import HEAT, add_dipole_legend, finish, make_axes
-from ._volume import PROJECTIONS, draw_dipoles, draw_glass_brain, draw_outline, row_of
+from ._distributed import METHODS, compute_maps, make_peak_table
+from ._overlays import posterior_overlay, project
+from ._style import add_dipole_legend, finish, make_axes
+from ._volume import PROJECTIONS, draw_dipoles, draw_glass_brain, draw_outline
+
+_RELATIVE = "Share of the peak at that time"
 
 
-def _native(noise_cov: mne.Covariance) -> mne.Covariance:
-    """Return a copy in this machine's byte order: a diagonal one is read in the file's."""
-    copy = noise_cov.copy()
-    copy["data"] = np.array(copy["data"], float)
-    return copy
+class _Snapshot(NamedTuple):
+    """The methods' maps at one time, each relative to its own peak then."""
+
+    time: str
+    maps: dict[str, Array]
 
 
-def _distributed_maps(
-    fit: Fit, evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance
-) -> tuple[dict[str, Array], list[float]]:
-    """Return each point's largest value in the window by MNE's methods, and when they peak."""
-    with mne.use_log_level("error"):
-        window = evoked.copy().pick(fit.info.ch_names).crop(*fit.record.times[[0, -1]])
-        if "eeg" in window:
-            window.set_eeg_reference(projection=True)
-        fixed = {"fixed": True, "depth": None} if is_fixed(forward) else {}
-        forward = mne.pick_channels_forward(forward, window.ch_names, ordered=False)
-        rank = fit.record.options["rank"]
-        inverse = make_inverse_operator(
-            window.info, forward, _native(noise_cov), rank=rank, **fixed
+class _Look(NamedTuple):
+    threshold: float
+    cmap: Colormap
+
+
+def _take_snapshots(fit: Fit, maps: dict[str, Array]) -> list[_Snapshot]:
+    """Return one at each dipole's peak, or with no dipole one at the peak of dSPM."""
+    samples = fit.peaks if fit.n_dipoles else [maps[METHODS[0]].max(axis=0).argmax()]
+    return [
+        _Snapshot(
+            f"{1e3 * fit.record.times[sample]:z.0f} ms",
+            {name: x[:, sample] / (x[:, sample].max() or 1) for name, x in maps.items()},
         )
-        maps = {
-            name: np.abs(apply_inverse(window, inverse, method=name).data)
-            for name in ("dSPM", "sLORETA")
-        }
-    times = [float(window.times[values.max(axis=0).argmax()]) for values in maps.values()]
-    return {name: values.max(axis=1) for name, values in maps.items()}, times
+        for sample in samples
+    ]
 
 
-def _peak_table(fit: Fit, maps: dict[str, Array], times: list[float]) -> pd.DataFrame:
-    layout, found = fit.layout, fit.found.positions
-    peaks = []
-    for k, dipole in enumerate(fit.make_dipoles()):
-        point, time = fit.found.sources[k], dipole.times[np.abs(dipole.amplitude).argmax()]
-        peaks.append(("SMC", point, dipole.pos[0], time, fit.found.location_probability[k, point]))
-    for (name, values), time in zip(maps.items(), times, strict=True):
-        peaks.append((name, values.argmax(), layout.positions[values.argmax()], time, values.max()))
-    rows = []
-    for method, point, position, when, value in peaks:
-        hemi = HEMIS[layout.parts[point]] if layout.on_cortex[point] else None
-        gap = np.linalg.norm(found - position, axis=1).min() if len(found) else np.nan
-        rows.append((method, *1e3 * position, hemi, layout.vertices[point], when, value, 1e3 * gap))
-    columns = ["method", "head_x_mm", "head_y_mm", "head_z_mm", "hemi", "vertex", "peak_time_s"]
-    return pd.DataFrame(rows, columns=[*columns, "value", "to_nearest_dipole_mm"])
-
-
-def _limits(values: Array) -> tuple[float, float]:
-    return 0.5 * values.max(), values.max()
+def _distinct(snapshots: list[_Snapshot]) -> list[_Snapshot]:
+    return list({snapshot.time: snapshot for snapshot in snapshots}.values())
 
 
 def _on_cortex(
-    fit: Fit, maps: dict[str, Array], folder: Path, backend: Backend
-) -> tuple[Figure, Any]:
+    fit: Fit, snapshots: list[_Snapshot], folder: Path, look: _Look, backend: Backend, axes: Any
+) -> Figure:
+    """Draw a row for each dipole, in the view that shows it."""
     layout, cortex = fit.layout, surface.read_cortex(folder)
+    with_brain, limits = surface.use_brain(backend), (look.threshold, 1.0)
     sides, vertices = project(layout, folder, cortex)
-    sides[~layout.on_cortex] = -1
-    overlays = {LABEL: posterior_overlay(fit, folder, cortex)}
-    spots = [marker[:2] for marker in overlays[LABEL].markers]
-    for name, values in maps.items():
-        halves = [
-            surface.interpolate(cortex[s], vertices[sides == s], values[sides == s]) for s in (0, 1)
-        ]
-        overlays[name] = surface.Overlay(halves, _limits(values), [])
-        peak = (values * layout.on_cortex).argmax()
-        spots.append((int(sides[peak]), int(vertices[peak])))
-    panels, with_brain = surface.best_panels(cortex, spots), surface.use_brain(backend)
-    figure, axes = make_axes(len(panels), 3, (10.5, 1.6 + 2.45 * len(panels)))
-    for column, (label, overlay) in zip(axes.T, overlays.items(), strict=True):
-        draw_row(column, (folder, cortex), overlay, panels, with_brain)
-        add_colorbar(column, overlay.limits, label, below=True)
-    for ax, panel in zip(axes[:, 0], panels, strict=True):
-        ax.text(
-            -0.03,
-            0.5,
-            panel_name(panel),
-            rotation=90,
-            ha="right",
-            va="center",
-            transform=ax.transAxes,
-        )
-    return figure, axes[0]
-
-
-def _in_glass_brain(fit: Fit, maps: dict[str, Array], to_mni: Array, titles: list[str]) -> Figure:
-    figure = plt.figure(figsize=(9, 9))
-    shown = [(values * (values >= _limits(values)[0]), _limits(values)) for values in maps.values()]
-    for row, (content, title) in enumerate(zip([None, *shown], titles, strict=True)):
-        display = draw_glass_brain(row_of(figure, row, len(titles)), fit, to_mni, content)
-        display.title(title, size=11, color="black", bgcolor="white")
+    surface_of = np.where(layout.on_cortex, sides, -1)
+    posterior = posterior_overlay(fit, folder, cortex)._replace(cmap=look.cmap)
+    figure, rows = make_axes(len(snapshots), 3, (10, 1.35 + 2.15 * len(snapshots)), axes)
+    for k, (row, snapshot) in enumerate(zip(rows, snapshots, strict=True)):
+        is_shown = fit.n_dipoles and sides[fit.found.sources[k]] >= 0
+        strongest = (snapshot.maps[METHODS[0]] * layout.on_cortex).argmax()
+        point = fit.found.sources[k] if is_shown else strongest
+        (panel,) = surface.best_panels(cortex, [(int(sides[point]), int(vertices[point]))])
+        overlays = [posterior]
+        for values in snapshot.maps.values():
+            halves = [
+                surface.interpolate(half, vertices[surface_of == side], values[surface_of == side])
+                for side, half in enumerate(cortex)
+            ]
+            overlays.append(surface.Overlay(halves, limits, [], look.cmap))
+        draw_view(row, (folder, cortex), overlays, panel, with_brain)
+        name = f"Dipole {k + 1}" if fit.n_dipoles else "No dipole"
+        text = f"{name}, {snapshot.time}\n{panel_name(panel)}"
+        place = {"ha": "right", "va": "center", "transform": row[0].transAxes}
+        row[0].text(-0.03, 0.5, text, rotation=90, ma="center", **place)
+    for ax, title in zip(rows[0], ("SMC", *METHODS), strict=True):
+        ax.set_title(title, size=14)
+    add_colorbar(rows[:, 0], posterior.limits, LABEL, look.cmap, below=True)
+    for column in rows.T[1:]:
+        add_colorbar(column, limits, _RELATIVE, look.cmap, below=True)
     return figure
 
 
-def _in_outline(fit: Fit, maps: dict[str, Array]) -> tuple[Figure, Any]:
-    figure, axes = make_axes(len(PROJECTIONS), 3, (9, 9))
-    for row, (name, plane) in zip(axes, PROJECTIONS.items(), strict=True):
+def _in_glass_brain(fit: Fit, snapshots: list[_Snapshot], to_mni: Array, look: _Look) -> Figure:
+    """Draw the dipoles on top, and below them a row for each time."""
+    height = 1 / (len(snapshots) + 1)
+    figure = plt.figure(figsize=(12, 2.5 / height))
+
+    def draw(row: int, left: float, shown: Any, title: str) -> None:
+        where = {"figure": figure, "axes": (left, 1 - (row + 1) * height, 0.48, 0.9 * height)}
+        draw_glass_brain(where, fit, to_mni, shown, look.cmap)
+        figure.text(left + 0.24, 1 - (row + 0.1) * height, title, ha="center", size=12)
+
+    draw(0, 0.25, None, "SMC" if fit.n_dipoles else "SMC: no dipole found")
+    for row, (time, maps) in enumerate(snapshots, 1):
+        for left, (name, values) in zip((0, 0.5), maps.items(), strict=True):
+            shown = values * (values >= look.threshold), (look.threshold, 1.0)
+            draw(row, left, shown, f"{name} at {time}, as a share of its peak")
+    return figure
+
+
+def _in_outline(fit: Fit, snapshots: list[_Snapshot], look: _Look) -> Figure:
+    """Draw the three projections of the dipoles, and then of each map."""
+    shown = [(f"{name}, {time}", x) for time, maps in snapshots for name, x in maps.items()]
+    figure, rows = make_axes(1 + len(shown), 3, (9, 3.2 + 2.4 * len(shown)))
+    scale = {"cmap": look.cmap, "vmin": look.threshold, "vmax": 1}
+    for column, (view, plane) in zip(rows.T, PROJECTIONS.items(), strict=True):
         points = 1e3 * fit.layout.positions[:, plane]
-        draw_dipoles(row[0], fit, plane, 0.95)
-        row[0].set_ylabel(f"{name} (mm)")
-        for ax, values in zip(row[1:], maps.values(), strict=True):
-            low, high = _limits(values)
-            shown = np.argsort(values)[np.count_nonzero(values < low) :]
+        draw_dipoles(column[0], fit, plane, 0.95)
+        column[0].set_title(f"{view} (mm)")
+        for ax, (_, values) in zip(column[1:], shown, strict=True):
+            order = np.argsort(values)[np.count_nonzero(values < look.threshold) :]
             draw_outline(ax, points)
-            ax.scatter(
-                *points[shown].T, c=values[shown], s=45, lw=0, cmap=HEAT, vmin=low, vmax=high
-            )
-    for column, (name, values) in zip(axes.T[1:], maps.items(), strict=True):
-        add_colorbar(column, _limits(values), name, below=True)
-    return figure, axes[0]
+            ax.scatter(*points[order].T, c=values[order], s=45, lw=0, **scale)
+    for ax, name in zip(rows[:, 0], ["SMC", *(name for name, _ in shown)], strict=True):
+        ax.set_ylabel(name)
+    add_colorbar(rows[-1], (look.threshold, 1.0), _RELATIVE, look.cmap, below=True)
+    add_dipole_legend(figure, fit.n_dipoles)
+    return figure
 
 
 def plot_comparison(
     result: SMCResult,
     evoked: mne.Evoked,
     forward: mne.Forward,
-    noise_cov: mne.Covariance,
+    noise_cov: mne.Covariance | None = None,
     *,
     subject: str | None = None,
     subjects_dir: SubjectsDir = None,
+    threshold: float = 0.5,
+    cmap: Any = None,
+    axes: Any = None,
     backend: Backend = "auto",
     show: bool = True,
 ) -> tuple[Figure, pd.DataFrame]:
     """Put the posterior beside dSPM and sLORETA, computed by MNE from the same inputs.
 
-    These use MNE's defaults and show each point's largest value in the window, above half of the
-    peak. A fit on a cortex is drawn on the inflated surface, any other in a glass brain if
+    These use MNE's defaults, and are shown at the time of each dipole's peak. A fit on a cortex is
+    drawn on the inflated surface, with a row per dipole. Any other is drawn in a glass brain if
     its MNI coordinates are known, and else in outline.
 
     Parameters
     ----------
     result : SMCResult
         The fit.
-    evoked, forward, noise_cov
+    evoked, forward
         The inputs of that fit.
-    subject, subjects_dir, backend, show
+    noise_cov : mne.Covariance | None
+        The covariance of the noise in a single trial. With None, dSPM and sLORETA get each
+        channel's variance in the baseline; they are sharper with a full covariance.
+    subject, subjects_dir
+        As in :func:`plot_cortex`.
+    threshold : float
+        dSPM and sLORETA are not coloured below this share, from 0 to 1, of their peak over the
+        whole brain at that time.
+    cmap : str | matplotlib.colors.Colormap | None
+        The colour map; by default from dark red to yellow.
+    axes : array of matplotlib.axes.Axes | None
+        For a fit on a cortex, the axes to draw in: a row of three for each dipole.
+    backend, show
         As in :func:`plot_cortex`.
 
     Returns
@@ -172,13 +180,14 @@ def plot_comparison(
     figure : matplotlib.figure.Figure
         The figure.
     peaks : pandas.DataFrame
-        A row for each dipole (its value is its point's probability) and for each map's peak,
-        with the distance to the nearest dipole.
+        A row for each dipole (its value is its point's probability), and for each method's largest
+        value in the whole window, with the distance to the nearest dipole.
     """
     fit = fit_of(result)
     check_type("evoked", evoked, mne.Evoked, "an mne.Evoked")
     check_type("forward", forward, mne.Forward, "an mne.Forward")
-    check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
+    check_type("noise_cov", noise_cov, (mne.Covariance, type(None)), "an mne.Covariance")
+    look = _Look(threshold, check_look(threshold, cmap))
     if fit.record.freqs is not None or forward["nsource"] != len(fit.layout.vertices):
         raise ValueError("Pass a fit in the time domain, and the forward solution that it used.")
     times, slack = fit.record.times, 0.5 / evoked.info["sfreq"]
@@ -188,17 +197,14 @@ def plot_comparison(
         )
     to_mni = find_anatomy(fit.layout, subject, subjects_dir).to_mni
     folder = find_cortex(fit, subject, subjects_dir) if fit.layout.on_cortex.any() else None
-    maps, peak_times = _distributed_maps(fit, evoked, forward, noise_cov)
-    first, last = 1e3 * times[[0, -1]]
-    titles = [
-        f"SMC, {first:.0f} to {last:.0f} ms",
-        *(f"{name}, peak in the window" for name in maps),
-    ]
-    if folder is None and to_mni is not None:
-        figure = _in_glass_brain(fit, maps, to_mni, titles)
+    if axes is not None and folder is None:
+        raise ValueError("axes is for a fit that is drawn on the cortex. Leave it out.")
+    maps = compute_maps(fit, evoked, forward, noise_cov)
+    snapshots = _take_snapshots(fit, maps)
+    if folder is not None:
+        figure = _on_cortex(fit, snapshots, folder, look, backend, axes)
+    elif to_mni is not None:
+        figure = _in_glass_brain(fit, _distinct(snapshots), to_mni, look)
     else:
-        figure, top = _on_cortex(fit, maps, folder, backend) if folder else _in_outline(fit, maps)
-        for ax, title in zip(top, titles, strict=True):
-            ax.set_title(title)
-        add_dipole_legend(figure, fit.n_dipoles)
-    return finish(figure, show), _peak_table(fit, maps, peak_times)
+        figure = _in_outline(fit, _distinct(snapshots), look)
+    return finish(figure, show), make_peak_table(fit, maps)

@@ -3,28 +3,30 @@
 from pathlib import Path
 from typing import Any, Literal
 
-import nibabel
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from mne.transforms import apply_trans
-from scipy.spatial import KDTree
+from matplotlib.colors import Colormap, Normalize
 
-from .._core.common import Array
-from .._inputs.layout import TEMPLATES, Layout
-from .._results.anatomy import HEMIS, SubjectsDir, find_anatomy
+from .._results.anatomy import SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
+from .._results.results import SMCResults, fits_of
+from .._results.sets.frame import finished
 from . import _surface as surface
-from ._style import HEAT, add_dipole_legend, dipole_color, finish, make_axes
+from ._overlays import SMOOTHING, THRESHOLD, busy_spots, density_overlay, posterior_overlay
+from ._style import HEAT, add_dipole_legend, finish, make_axes
 
 Backend = Literal["auto", "pyvista", "matplotlib"]
 
-#: The standard deviation (mm, on the inflated surface) of the bell drawn around each point.
-SMOOTHING = 6.0
-#: A point of a volume is drawn at the nearest vertex, if that is no further than this (mm).
-REACH = 10.0
 LABEL = "Dipoles expected nearby"
+
+
+def check_look(threshold: float, cmap: Any) -> Colormap:
+    """Refuse a threshold that is no share, and return the colour map."""
+    if not 0 <= threshold < 1:
+        raise ValueError(f"threshold is a share of the peak, from 0 to below 1, got {threshold!r}.")
+    return HEAT if cmap is None else plt.get_cmap(cmap)
 
 
 def find_cortex(fit: Fit, subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
@@ -35,63 +37,18 @@ def find_cortex(fit: Fit, subject: str | None, subjects_dir: SubjectsDir) -> Pat
     return None
 
 
-def project(layout: Layout, folder: Path, cortex: list[surface.Hemisphere]) -> tuple[Array, Array]:
-    """Return each point's hemisphere and vertex; the hemisphere is -1 far from the cortex."""
-    sides, vertices = np.where(layout.on_cortex, layout.parts, -1), layout.vertices.copy()
-    n_vertices = np.array([len(half.points) for half in cortex])
-    lacking = layout.on_cortex & (vertices >= n_vertices[sides])
-    if lacking.any() and folder.name not in TEMPLATES:
-        raise ValueError("The source space has vertices that the surfaces lack. Check subject.")
-    # Points with no vertex here go to the nearest one, within their hemisphere if they have one.
-    loose = lacking | ~layout.on_cortex
-    points = 1e3 * apply_trans(layout.head_to_mri, layout.positions)
-    own = sides.copy()
-    best = np.where(loose, REACH, 0.0)  # The distance to beat; the other points stay put.
-    sides[loose] = -1
-    for side, hemi in enumerate(HEMIS):
-        for path in (folder / "surf" / f"{hemi}.{name}" for name in ("white", "pial")):
-            if loose.any() and path.exists():
-                gaps, nearest = KDTree(nibabel.freesurfer.read_geometry(path)[0]).query(points)
-                nearer = (gaps < best) & np.isin(own, (-1, side))
-                sides[nearer], vertices[nearer], best[nearer] = side, nearest[nearer], gaps[nearer]
-    return sides, vertices
-
-
-def posterior_overlay(
-    fit: Fit, folder: Path, cortex: list[surface.Hemisphere], smoothing: float = SMOOTHING
-) -> surface.Overlay:
-    """Smooth the posterior map, with limits at which even the vaguest dipole shows."""
-    sides, vertices = project(fit.layout, folder, cortex)
-    values, peaks = [np.zeros(len(half.points)) for half in cortex], []
-    for row in fit.found.location_probability:
-        maps = [
-            surface.spread(cortex[side], vertices[sides == side], row[sides == side], smoothing)
-            for side in (0, 1)
-        ]
-        values = [total + part for total, part in zip(values, maps, strict=True)]
-        peaks.append(max(part.max() for part in maps))
-    markers = [
-        (int(sides[point]), int(vertices[point]), dipole_color(k))
-        for k, point in enumerate(fit.found.sources)
-        if sides[point] >= 0
-    ]
-    shown = np.array(peaks)[sides[fit.found.sources] >= 0]
-    peaks = [peak for peak in shown if peak > 0.01] or [1.0]
-    return surface.Overlay(values, (0.08 * min(peaks), min(max(peaks), 2 * min(peaks))), markers)
-
-
-def draw_row(
+def draw_view(
     axes: Any,
     anatomy: tuple[Path, list[surface.Hemisphere]],
-    overlay: surface.Overlay,
-    panels: list[surface.Panel],
+    overlays: list[surface.Overlay],
+    panel: surface.Panel,
     with_brain: bool,
 ) -> None:
-    """Draw one map in several views."""
-    for ax, panel in zip(axes, panels, strict=True):
-        if with_brain:
-            surface.draw_with_brain(ax, anatomy[0], overlay, panel)
-        else:
+    """Draw several maps in one view."""
+    if with_brain:
+        surface.draw_with_brain(axes, anatomy[0], overlays, panel)
+    for ax, overlay in zip(axes, overlays, strict=True):
+        if not with_brain:
             surface.draw_with_matplotlib(ax, anatomy[1][panel[0]], overlay, panel)
         ax.set_axis_off()
 
@@ -101,18 +58,23 @@ def panel_name(panel: surface.Panel) -> str:
     return f"{('Left', 'Right')[panel[0]]}, {panel[1]}"
 
 
-def add_colorbar(axes: Any, limits: tuple[float, float], label: str, below: bool = False) -> None:
+def add_colorbar(
+    axes: Any, limits: tuple[float, float], label: str, cmap: Colormap, below: bool = False
+) -> None:
     """Put the maps' colour scale beside or below some axes."""
-    scale, place = ScalarMappable(Normalize(*limits), HEAT), "bottom" if below else "right"
+    scale, place = ScalarMappable(Normalize(*limits), cmap), "bottom" if below else "right"
     axes[0].figure.colorbar(scale, ax=list(axes), label=label, location=place, shrink=0.7, pad=0.03)
 
 
 def plot_cortex(
-    result: SMCResult,
+    result: SMCResult | SMCResults,
     *,
     subject: str | None = None,
     subjects_dir: SubjectsDir = None,
     smoothing: float = SMOOTHING,
+    threshold: float = THRESHOLD,
+    cmap: Any = None,
+    axes: Any = None,
     backend: Backend = "auto",
     interactive: bool = True,
     show: bool = True,
@@ -123,14 +85,25 @@ def plot_cortex(
     drawn at the nearest vertex, and left out if that is over 10 mm away: see :func:`plot_mri` for
     deep dipoles. A fit on the template (fsaverage) needs no FreeSurfer folder.
 
+    For a set of results, the map is :meth:`mne_smc.SMCResults.get_density`, and the views are those
+    of its hot spots.
+
     Parameters
     ----------
-    result : SMCResult
-        The fit, on any kind of source space.
+    result : SMCResult | SMCResults
+        The fit or the fits, on any kind of source space.
     subject, subjects_dir
         As in :meth:`mne_smc.SMCResult.to_data_frame`.
     smoothing : float
         The width, in mm, of the bell that is drawn around each point's probability.
+    threshold : float
+        The share of the peak, from 0 to 1, below which the map is not coloured. With several
+        dipoles it is a share of the lowest of their peaks, so that each shows.
+    cmap : str | matplotlib.colors.Colormap | None
+        The colour map; by default from dark red to yellow.
+    axes : matplotlib.axes.Axes | list of matplotlib.axes.Axes | None
+        The axes to draw in, at least one for each view that holds a dipole. Any more get the
+        lateral views, then the medial ones and so on.
     backend : "auto" | "pyvista" | "matplotlib"
         ``"auto"`` draws with MNE's Brain, or with matplotlib if there is no display or OpenGL.
     interactive : bool
@@ -141,28 +114,43 @@ def plot_cortex(
     Returns
     -------
     figure : mne.viz.Brain | matplotlib.figure.Figure
-        A Brain if pyvista draws and ``interactive`` is True.
+        A Brain if pyvista draws, ``interactive`` is True and there are no ``axes``.
     """
-    fit = fit_of(result)
+    is_set = isinstance(result, SMCResults)
+    fits = finished(fits_of(result)) if isinstance(result, SMCResults) else [fit_of(result)]
+    colors = check_look(threshold, cmap)
     if not smoothing > 0:
         raise ValueError(f"smoothing must be a positive width in mm, got {smoothing!r}.")
-    folder = find_cortex(fit, subject, subjects_dir)
+    folder = find_cortex(fits[0], subject, subjects_dir)
     if folder is None:
         raise FileNotFoundError(
             "This picture needs the subject's surf/?h.inflated and ?h.white. Pass subjects_dir, "
             "or use plot_locations, which needs no MRI."
         )
     cortex, with_brain = surface.read_cortex(folder), surface.use_brain(backend)
-    overlay = posterior_overlay(fit, folder, cortex, smoothing)
-    panels = surface.best_panels(cortex, [marker[:2] for marker in overlay.markers])
-    if with_brain and interactive:
+    if is_set:
+        overlay = density_overlay(fits, folder, cortex, smoothing, threshold)
+    else:
+        overlay = posterior_overlay(fits[0], folder, cortex, smoothing, threshold)
+    overlay = overlay._replace(cmap=colors)
+    spots = busy_spots(overlay) if is_set else [marker[:2] for marker in overlay.markers]
+    panels = surface.best_panels(cortex, spots)
+    if axes is not None:
+        panels = surface.fill_panels(panels, np.size(axes))
+    elif with_brain and interactive:
         return surface.make_brain(folder, overlay, panels, colorbar=True, show=show)
-    figure, (axes,) = make_axes(1, len(panels), (1.2 + 3.6 * len(panels), 3.4))
-    draw_row(axes, (folder, cortex), overlay, panels, with_brain)
-    for ax, panel in zip(axes, panels, strict=True):
+    figure, (row,) = make_axes(1, len(panels), (1.2 + 3.6 * len(panels), 3.4), axes)
+    for ax, panel in zip(row, panels, strict=True):
+        draw_view([ax], (folder, cortex), [overlay], panel, with_brain)
         ax.set_title(panel_name(panel))
-    add_colorbar(axes, overlay.limits, LABEL)
-    add_dipole_legend(figure, fit.n_dipoles)
-    if n_deep := fit.n_dipoles - len(overlay.markers):
-        figure.suptitle(f"Too deep to show: {n_deep} of {fit.n_dipoles} dipoles", fontsize="medium")
+    add_colorbar(row, overlay.limits, f"{LABEL}, per fit" if is_set else LABEL, colors)
+    n_dipoles = sum(fit.n_dipoles for fit in fits)
+    if axes is None and not (is_set and n_dipoles):
+        add_dipole_legend(figure, n_dipoles)
+    if n_deep := n_dipoles - len(overlay.markers):
+        note = f"Too deep to show: {n_deep} of {n_dipoles} dipoles"
+        if axes is None:
+            figure.suptitle(note, fontsize="medium")
+        else:
+            row[0].text(0, 0, note, va="top", transform=row[0].transAxes)
     return finish(figure, show)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from .._inputs.channels import check_type
 from .._inputs.layout import Layout
 from .._results.anatomy import Anatomy, SubjectsDir, find_anatomy
+from .._results.group import SMCGroup, study_of
 from .._results.methods import REFERENCES, describe_methods
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
@@ -25,6 +26,7 @@ from ._compare import plot_comparison
 from ._cortex import Backend, find_cortex, plot_cortex
 from ._curves import plot_count, plot_history, plot_time_courses
 from ._fields import plot_fields
+from ._group_report import describe_group_methods, group_parts
 from ._mri import plot_mri
 from ._set_report import cluster_parts, component_parts
 from ._volume import plot_locations
@@ -112,7 +114,7 @@ def _add_set(
 
 def add_to_report(
     report: mne.Report,
-    result: SMCResult | SMCResults,
+    result: SMCResult | SMCResults | SMCGroup,
     *,
     evoked: mne.Evoked | None = None,
     forward: mne.Forward | None = None,
@@ -133,8 +135,8 @@ def add_to_report(
     ----------
     report : mne.Report
         The report, which is changed in place.
-    result : SMCResult | SMCResults
-        The fit, or the fits.
+    result : SMCResult | SMCResults | SMCGroup
+        The fit, or the fits. A group also gets :func:`plot_group` and its tests.
     evoked, forward, noise_cov
         The inputs of a single fit. With all three, dSPM and sLORETA are shown too.
     title : str | None
@@ -144,7 +146,8 @@ def add_to_report(
         subject has the source space's anatomy.
     **limits
         For a set, the acceptance limits of :meth:`mne_smc.SMCResults.get_clusters`. For
-        components, ``max_residual_variance``.
+        components, ``max_residual_variance``. For a group, the ``contrasts`` of
+        :func:`plot_group`.
 
     Returns
     -------
@@ -160,6 +163,9 @@ def add_to_report(
         _add_set(report, title, result, known, limits)
         return report
 
+    study, contrasts = None, None
+    if isinstance(result, SMCGroup):
+        study, contrasts, result = study_of(result), limits.pop("contrasts", None), result.result
     fit = fit_of(result)
     if limits:
         raise TypeError(f"{next(iter(limits))!r} is not an argument for a single result.")
@@ -169,6 +175,8 @@ def add_to_report(
     anatomy = _as_arguments(known)
     add = _Section(report, title or f"Dipoles: {describe_data(fit)}").add
     add("Summary", write_html(summarise(fit, known, named=title is not None)))
+    for name, content in group_parts(study, known, contrasts) if study else ():
+        add(name, content)
     add("Fields", plot_fields(result, show=False))
     if known.t1 is not None:
         add("MRI", plot_mri(result, **anatomy, show=False))
@@ -188,5 +196,5 @@ def add_to_report(
         add("Beside dSPM and sLORETA", figure)
         add("Peaks of dSPM and sLORETA", _peaks_table(peaks))
     add("Tempering", plot_history(result, show=False))
-    add("Methods", _methods(fit))
+    add("Methods", _methods(fit, more=describe_group_methods(study) if study else ""))
     return report

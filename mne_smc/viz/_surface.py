@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,7 +13,7 @@ import mne
 import nibabel
 import numpy as np
 from matplotlib.collections import TriMesh
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.tri import Triangulation
 from scipy.spatial import KDTree
 
@@ -57,6 +58,8 @@ class Overlay(NamedTuple):
     values: list[Array]
     limits: tuple[float, float]
     markers: list[tuple[int, int, str]]
+    cmap: Colormap = HEAT
+    marker_size: float = 1.0
 
 
 def read_cortex(folder: Path) -> list[Hemisphere]:
@@ -112,6 +115,12 @@ def best_panels(cortex: list[Hemisphere], spots: list[tuple[int, int]]) -> list[
     return sorted(panels) or [(0, "lateral"), (1, "lateral")]
 
 
+def fill_panels(panels: list[Panel], count: int) -> list[Panel]:
+    """Add the usual views, the lateral ones first, until there are `count`."""
+    spare = [(side, view) for view in _CAMERAS for side in (0, 1) if (side, view) not in panels]
+    return sorted(panels + spare[: max(count - len(panels), 0)])
+
+
 @cache
 def can_render() -> bool:
     """Tell whether MNE's Brain works. Qt and VTK abort where it does not, so a child tries it."""
@@ -135,6 +144,30 @@ def use_brain(backend: str) -> bool:
     return backend != "matplotlib"
 
 
+def _add_overlay(brain: Any, overlay: Overlay, sides: list[int], colorbar: bool) -> None:
+    low, high = overlay.limits
+    colors = overlay.cmap(np.linspace(0, 1, 256))
+    colors[:, 3] = np.linspace(0, 8, 256).clip(0, 1)
+    for side in sides:
+        brain.add_data(
+            overlay.values[side],
+            fmin=low,
+            fmid=(low + high) / 2,
+            fmax=high,
+            colormap=ListedColormap(colors),
+            hemi=HEMIS[side],
+            colorbar=colorbar and side == sides[0],
+            colorbar_kwargs={"n_labels": 3, "fmt": "%.2f"},
+        )
+    foci = defaultdict(list)
+    for side, vertex, color in overlay.markers:
+        if side in sides:
+            foci[HEMIS[side], color].append(vertex)
+    for (hemi, color), vertices in foci.items():
+        size = 0.75 * overlay.marker_size
+        brain.add_foci(vertices, True, hemi=hemi, color=color, scale_factor=size)
+
+
 def make_brain(folder: Path, overlay: Overlay, panels: list[Panel], **options: Any) -> Any:
     """Open MNE's Brain with a map and its dipoles, with a row per view."""
     sides, views = sorted({side for side, _ in panels}), sorted({view for _, view in panels})
@@ -150,35 +183,26 @@ def make_brain(folder: Path, overlay: Overlay, panels: list[Panel], **options: A
         background="white",
         **options,
     )
-    low, high = overlay.limits
-    colors = HEAT(np.linspace(0, 1, 256))
-    colors[:, 3] = np.linspace(0, 8, 256).clip(0, 1)
-    for side in sides:
-        brain.add_data(
-            overlay.values[side],
-            fmin=low,
-            fmid=(low + high) / 2,
-            fmax=high,
-            colormap=ListedColormap(colors),
-            hemi=HEMIS[side],
-            colorbar=colorbar and side == sides[0],
-            colorbar_kwargs={"n_labels": 3, "fmt": "%.2f"},
-        )
-    for side, vertex, color in overlay.markers:
-        if side in sides:
-            brain.add_foci([vertex], True, hemi=HEMIS[side], color=color, scale_factor=0.75)
+    _add_overlay(brain, overlay, sides, colorbar)
     return brain
 
 
-def draw_with_brain(ax: Any, folder: Path, overlay: Overlay, panel: Panel) -> None:
-    """Put a screenshot of one view in matplotlib axes."""
-    brain = make_brain(folder, overlay, [panel], size=(900, 700), show=False)
+def draw_with_brain(axes: Any, folder: Path, overlays: list[Overlay], panel: Panel) -> None:
+    """Put screenshots of one view in matplotlib axes. Only the first overlay may have dipoles."""
+    # A Brain is slow to open, so one serves for all. Its dipoles stay, so they come last.
+    brain = make_brain(folder, overlays[-1], [panel], size=(900, 700), show=False)
     try:
-        image = brain.screenshot()
+        for index in reversed(range(len(overlays))):
+            if index < len(overlays) - 1:
+                brain.remove_data()
+                _add_overlay(brain, overlays[index], [panel[0]], colorbar=False)
+            image = brain.screenshot()
+            rows, columns = np.nonzero((image[..., :3] < 250).any(axis=2))
+            axes[index].imshow(
+                image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+            )
     finally:
         brain.close()
-    rows, columns = np.nonzero((image[..., :3] < 250).any(axis=2))
-    ax.imshow(image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1])
 
 
 def draw_with_matplotlib(ax: Any, surface: Hemisphere, overlay: Overlay, panel: Panel) -> None:
@@ -190,13 +214,15 @@ def draw_with_matplotlib(ax: Any, surface: Hemisphere, overlay: Overlay, panel: 
     level = ((overlay.values[panel[0]] - low) / (high - low)).clip(0, 1)
     opacity = (8 * level).clip(0, 1)[:, None]
     colors = (1 - opacity) * np.where(surface.sulcal, 0.62, 0.85)[:, None]
-    colors = (colors + opacity * HEAT(level)[:, :3]) * (0.55 + 0.45 * facing.clip(0))[:, None]
+    colors = (colors + opacity * overlay.cmap(level)[:, :3]) * (0.55 + 0.45 * facing.clip(0))[
+        :, None
+    ]
     faces = surface.faces[facing[surface.faces].max(axis=1) > -0.1]
     faces = faces[np.argsort((surface.points @ toward)[faces].mean(axis=1))]
     mesh = Triangulation(flat[:, 0], flat[:, 1], faces)
     ax.add_collection(TriMesh(mesh, facecolors=colors, rasterized=True), autolim=False)
     for side, vertex, color in overlay.markers:
         if side == panel[0] and facing[vertex] > -0.05:
-            ax.plot(*flat[vertex], "o", color=color, mec="white", ms=7)
+            ax.plot(*flat[vertex], "o", color=color, mec="white", ms=7 * overlay.marker_size)
     (left, bottom), (right, top) = flat.min(axis=0) - 2, flat.max(axis=0) + 2
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")

@@ -10,7 +10,7 @@ from simulation import TARGETS, discrete_forward, simulate
 
 from mne_smc import SMCResult, viz
 from mne_smc._results.result import fit_of
-from mne_smc.viz._cortex import posterior_overlay
+from mne_smc.viz._overlays import posterior_overlay
 from mne_smc.viz._surface import read_cortex
 
 

@@ -126,15 +126,20 @@ def _check_missed(study: Study, weights: Array, name: str, seed: int) -> list[st
     ]
 
 
+def smallest_p_value(n_subjects: int) -> float:
+    """Return the p value if no flip of the subjects' signs, but that of all, gives as much."""
+    return 0.5 ** (n_subjects - 1)
+
+
 def _check_power(n_subjects: int, test: Test) -> list[str]:
-    n_patterns = 2 ** (n_subjects - 1)
-    if test.alpha >= 1 / min(n_patterns, test.n_permutations):
+    smallest = smallest_p_value(n_subjects)
+    if test.alpha >= max(smallest, 1 / test.n_permutations):
         return []
-    if test.n_permutations < n_patterns:
+    if test.alpha >= smallest:
         return [f"{test.n_permutations} permutations cannot give p = {test.alpha:g}. Use more."]
     needed = int(np.ceil(1 - np.log2(test.alpha)))
     return [
-        f"With {n_subjects} subjects the smallest possible p value is {1 / n_patterns:.2g}, so no "
+        f"With {n_subjects} subjects the smallest possible p value is {smallest:.3g}, so no "
         f"difference can be significant at {test.alpha:g}; that takes {needed} subjects. The "
         "waveforms describe these subjects, but say little of the population."
     ]
