@@ -138,7 +138,7 @@ def plot_comparison(
     result: SMCResult,
     evoked: mne.Evoked,
     forward: mne.Forward,
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: mne.Covariance | None,
     *,
     subject: str | None = None,
     subjects_dir: SubjectsDir = None,

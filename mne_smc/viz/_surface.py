@@ -193,8 +193,7 @@ def draw_with_brain(axes: Any, folder: Path, overlays: list[Overlay], panel: Pan
     brain = make_brain(folder, overlays[-1], [panel], size=(900, 700), show=False)
     try:
         for index in reversed(range(len(overlays))):
-            if index < len(overlays) - 1:
-                brain.remove_data()
+            if index < len(overlays) - 1:  # New data take the place of the old.
                 _add_overlay(brain, overlays[index], [panel[0]], colorbar=False)
             image = brain.screenshot()
             rows, columns = np.nonzero((image[..., :3] < 250).any(axis=2))

@@ -52,7 +52,7 @@ def test_a_local_folder_is_used_as_it_is(upstream, tmp_path, monkeypatch):
     assert (fetch("audiovisual") / "sample/a.fif").read_bytes() == b"another copy"
 
 
-@pytest.mark.parametrize("name", ["median_nerve", "erp_core"])
+@pytest.mark.parametrize("name", ["median_nerve", "erp_core", "oddball"])
 def test_the_pinned_hashes_are_those_of_the_eeg_files(recordings, name):
     for file, source in _fetch._FILES[name].items():
         assert hashlib.sha256((fetch(name) / file).read_bytes()).hexdigest() == source["sha256"]

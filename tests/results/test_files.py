@@ -13,7 +13,7 @@ from scipy import sparse
 from simulation import simulate
 
 from mne_smc import SMCResult, SMCResults, apply_smc_windows, read_smc
-from mne_smc._results.files import io, seal
+from mne_smc._results.files import io, migration, seal
 from mne_smc._results.result import fit_of
 
 DATA = Path(__file__).parents[1] / "data"
@@ -46,7 +46,7 @@ def test_round_trip(volume, cortex, kind, tmp_path):
     assert again.to_data_frame().equals(result.to_data_frame())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_released_formats_still_open(version, tmp_path):
     read_smc(DATA / f"version{version}-smc.h5").save(tmp_path / "again-smc.h5")
     result = read_smc(tmp_path / "again-smc.h5")
@@ -56,6 +56,20 @@ def test_released_formats_still_open(version, tmp_path):
     np.testing.assert_allclose(result.to_data_frame()["peak_time_s"], [0.06, 0.09], atol=0.011)
     assert result.residual.data.shape == (len(result.fitted.ch_names), len(result.times))
     assert result.stc.data.sum() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_files_get_their_position_error(version):
+    fit = fit_of(read_smc(DATA / f"version{version}-smc.h5"))
+    assert fit.record.options["noise_model"] == "auto"
+    assert fit.posterior.position_error == (0.0045 if fit.layout.subject else 0.0025)
+
+
+@pytest.mark.parametrize("options", [{}, {"coreg_std": 0.002}, {"noise_model": "fixed"}])
+def test_the_recovered_position_error_is_that_of_the_fit(case, options):
+    fit = fit_of(case.fit(n_particles=20, n_dipoles=1, verbose="error", **options))
+    tree = {"record": fit.record._asdict(), "layout": fit.layout._asdict(), "info": fit.info}
+    assert migration.recover_position_error(tree) == fit.posterior.position_error
 
 
 def test_nothing_is_lost_by_a_write(fitted, tmp_path, monkeypatch):
@@ -172,7 +186,7 @@ def test_a_zeroed_heap_of_version_1_does_not_hang(tmp_path):
 def test_unreadable_files(tmp_path, damage, message):
     path = Path(shutil.copy(DATA / "version2-smc.h5", tmp_path))
     if damage == "newer":
-        seal.write_seal(path, 3)
+        seal.write_seal(path, io.FORMAT_VERSION + 1)
     elif damage == "text":
         path.write_bytes(b"hello")
     else:
