@@ -30,6 +30,7 @@ _CONDITION_COLORS = ("#4477aa", "#ee6677", "#228833", "#ccaa33", "#aa3377", "#66
 _CONTRAST_COLORS = ("#000000", "#999999", "#8c6d31", "#6a3d9a", "#17becf")
 #: The axes of each view, by nilearn's name for it: from the side and from above.
 _VIEWS = {"x": [1, 2], "z": [0, 1]}
+_VIEW_NAMES = {"x": "From the right", "z": "From above"}
 #: The heights (inches) of a dipole's row, of the space above it, and of a row of the legend.
 _ROW, _GAP, _LEGEND_ROW = 1.75, 0.6, 0.22
 
@@ -69,6 +70,9 @@ def _draw_place(axes: list[Any], fit: Fit, k: int, to_mni: Array | None) -> None
     for ax, (view, plane) in zip(axes, _VIEWS.items(), strict=True):
         if to_mni is None:
             draw_outline(ax, points[:, plane])
+            ax.text(
+                0.5, 0, _VIEW_NAMES[view], size=8, ha="center", va="top", transform=ax.transAxes
+            )
             ax.set_axis_off()
         else:
             display = plot_glass_brain(None, axes=ax, display_mode=view, annotate=False, alpha=0.5)

@@ -76,11 +76,14 @@ def _choose_channels(design: Design, forward: mne.Forward, doubts: list[str]) ->
             f"The channels {name_some(rare)} are left out, as most subjects lack them or mark "
             "them bad."
         )
-    if marked := [name for name in usual if name in forward["info"]["bads"]]:
+    chosen = [name for name in usual if name not in forward["info"]["bads"]]
+    if not chosen:
+        raise ValueError("The forward solution marks every channel bad. Compute it again.")
+    if unmodelled := sorted(set.union(*good).difference(chosen, rare)):
         logger.info(
-            "Leaving out channels that the forward solution marks bad: %s", name_some(marked)
+            "Leaving out what the forward solution lacks or marks bad: %s", name_some(unmodelled)
         )
-    return [name for name in usual if name not in marked]
+    return chosen
 
 
 def _median_gap(first: Array, second: Array) -> float:
