@@ -66,12 +66,16 @@ def _printed(*arguments):
 
 def _flags():
     """Yield each command's flags with their choices, and its files in order."""
-    for command in ([], ["fit"], ["demo"]):
+    for command in ([], ["fit"], ["demo"], ["group"]):
         name, usage = " ".join(["mne-smc", *command]), _printed(*command, "-h").split("\n\n")[0]
         for flag, choices in re.findall(r"\[(--[a-z-]+)(?:\s+\{(.*?)\})?", usage):
             yield f"{name} {flag}"
             yield from (f"{name} {flag} {word}" for word in choices.split(",") if word.islower())
-        files = re.sub(r"\[-.*?\]", "", usage, flags=re.DOTALL).split()[3:] if command else []
+        files = (
+            re.sub(r"\[-.*?\]|\[\w+ \.\.\.\]", "", usage, flags=re.DOTALL).split()[3:]
+            if command
+            else []
+        )
         yield from (f"{name} {file} at {place}" for place, file in enumerate(files))
 
 
@@ -94,6 +98,11 @@ def _returned(case, epochs):
     operator = mne_smc.make_smc_operator(evoked.info, forward, cov)
     figure, peaks = mne_smc.viz.plot_comparison(result, evoked, forward, cov, show=False)
     plt.close(figure)
+    averages = list(epochs.iter_evoked())
+    study = {"a": averages, "b": averages[::-1]}
+    with mne.use_log_level("error"):
+        group = mne_smc.apply_smc_group(study, forward, cov, **QUICK)
+        stretches = group.compare("a", "b")
     clusters, members = spikes.get_clusters(return_members=True)
 
     for item in (result, spikes, operator):
@@ -109,6 +118,8 @@ def _returned(case, epochs):
         "apply_smc_ica().to_data_frame()": components.to_data_frame(),
         "SMCResults.get_clusters() clusters": clusters,
         "SMCResults.get_clusters() members": members,
+        "SMCGroup.to_data_frame()": group.to_data_frame(),
+        "SMCGroup.compare()": stretches,
         "viz.plot_comparison() peaks": peaks,
     }.items():
         yield from _keys(f"mne_smc.{name}", container)

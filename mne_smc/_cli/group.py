@@ -96,7 +96,7 @@ def _write_outputs(
         "-measures.csv": group.to_data_frame(tmin=tmin, tmax=tmax),
         "-comparisons.csv": pd.DataFrame(rows, columns=["contrast", *COLUMNS]),
     }.items():
-        outputs._write_csv(table, stage(targets.others[ending]))  # noqa: SLF001
+        outputs.write_csv(table, stage(targets.others[ending]))
     figure = draw_group(study, anatomy, study.conditions, comparisons, 0.95)
     figure.savefig(stage(targets.others["-figure.pdf"]))
     plt.close(figure)

@@ -17,7 +17,7 @@ from .._results.set_summary import summarise_clusters
 from .._results.summary import summarise, write_position, write_text
 from .._results.table import POSITIONS
 from .._template.regions import place_of
-from .targets import Stage, Targets
+from .targets import Saved, Stage, Targets
 
 #: Labels that have less of a map than this are not listed.
 FAINTEST_LABEL = 0.2
@@ -76,7 +76,7 @@ def print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
         print(f"{write(true)}   {write(positions[errors.argmin()])}{errors.min():13.1f}")
 
 
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table, with the apostrophe by which spreadsheets know text before any formula."""
 
     def as_text(value: Any) -> Any:
@@ -88,9 +88,7 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False)
 
 
-def write_report(
-    result: SMCResult | SMCResults, targets: Targets, stage: Stage, **options: Any
-) -> None:
+def write_report(result: Saved, targets: Targets, stage: Stage, **options: Any) -> None:
     """Write the report, if one is wanted."""
     if targets.report is None:
         return
@@ -111,7 +109,7 @@ def write_set(results: SMCResults, targets: Targets, stage: Stage, **anatomy: An
         print_table(clusters)
     print(f"\n{write_text(summarise_clusters(fits_of(results), clusters, members))}\n")
     for ending, table in (("-clusters.csv", clusters), ("-dipoles.csv", members)):
-        _write_csv(table, stage(targets.others[ending]))
+        write_csv(table, stage(targets.others[ending]))
     layout = fit_of(next(result for result in results if result)).layout
     has_mri = find_anatomy(layout, **anatomy).t1 is not None
     kinds: list[Any] = []

@@ -36,7 +36,8 @@ def test_round_trip(volume, cortex, kind, tmp_path):
     options = {"location_prior": prior, "rank": {"meg": 300}, "poisson_mean": np.float32(4)}
     options["max_dipoles"] = np.int64(9)
     result = case.fit(n_dipoles=0 if kind == "empty" else None, **options)
-    result = result.with_n_dipoles(1) if kind == "other count" else result
+    if kind == "other count":
+        result = result.with_n_dipoles(int(np.argsort(result.n_dipoles_probability)[-2]))
     result.save(tmp_path / "a-smc.h5")
     again = read_smc(tmp_path / "a-smc.h5")
     np.testing.assert_equal(contents(again), contents(result))

@@ -26,7 +26,7 @@ def fit_one_source(kind):
     forward = make_standard_forward(info, kind=kind, spacing=12.0)
     point = np.linalg.norm(in_mni(forward) - HAND_AREA, axis=1).argmin()
     data = 3e-7 * forward["sol"]["data"][:, 3 * point + 2, None] * np.ones(3)
-    evoked = mne.EvokedArray(data, info).set_eeg_reference(projection=True)
+    evoked = mne.EvokedArray(data, info).set_eeg_reference(projection=True).apply_proj()
     cov = mne.make_ad_hoc_cov(info)
     options = {"noise_model": "fixed", "n_dipoles": 1, "n_particles": 200, "rng": 0}
     return forward, point, evoked, apply_smc(evoked, forward, cov, coreg_std=0.01, **options)

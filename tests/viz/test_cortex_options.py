@@ -49,7 +49,7 @@ def test_a_set_shows_its_density(fitted_cortex, drawn):
     result = fitted_cortex[1]
     viz.plot_cortex(result, backend="matplotlib")
     alone = drawn.pop()[0]
-    empty = fitted_cortex[0].fit(n_dipoles=0, n_particles=20)
+    empty = fitted_cortex[0].fit(n_dipoles=0, verbose="error")
     axes = plt.subplots(1, 4)[1]
     viz.plot_cortex(
         SMCResults([result, None, empty]), axes=axes, threshold=0.5, backend="matplotlib"

@@ -65,7 +65,9 @@ def _name_subjects(subjects: Sequence[Subject] | None, count: int) -> list[Subje
         return list(range(count))
     if np.shape(subjects) != (count,):
         raise ValueError(f"subjects must list a name for each of the {count} subjects.")
-    names = [int(name) if isinstance(name, Integral) else str(name) for name in subjects]
+    names: list[Subject] = [
+        int(name) if isinstance(name, Integral) else str(name) for name in subjects
+    ]
     if repeated := [str(name) for name, uses in Counter(names).items() if uses > 1]:
         raise ValueError(
             f"subjects repeats {name_some(repeated)}. Average each subject's runs or sessions "

@@ -9,7 +9,7 @@ from ..._inputs.group.cap import Cap
 from ..._inputs.group.design import Design
 from ..record import Fit
 from ..study import Study
-from ..waveforms.recordings import _make_info
+from ..waveforms.recordings import make_info
 from ..waveforms.weights import make_filter
 
 #: So many samples of the window are enough to tell how much of an effect the dipoles explain.
@@ -60,7 +60,7 @@ def make_evokeds(study: Study) -> dict[str, list[mne.Evoked]]:
     """Return the waveforms of `SMCGroup.waveforms`."""
     if not study.fit.n_dipoles:
         raise ValueError("This group has no dipole, so there are no waveforms.")
-    info = _make_info(study.fit.info, study.fit.n_dipoles, "misc")
+    info = make_info(study.fit.info, study.fit.n_dipoles, "misc")
 
     def wrap(values: Array, name: str, nave: float) -> mne.Evoked:
         evoked = mne.EvokedArray(values.copy(), info, comment=name, nave=nave, verbose="error")

@@ -4,7 +4,6 @@ The dipoles come from each subject's mean over the conditions, and so stay the s
 labels are swapped. Flipping the signs of the subjects' differences is therefore an exact test.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from inspect import signature
 from numbers import Real
@@ -23,7 +22,7 @@ from ..study import Study
 from .measures import choose_samples
 
 #: A condition, or several whose mean is meant.
-Side: TypeAlias = str | Sequence[str]
+Side: TypeAlias = str | list[str]
 
 COLUMNS = {
     "dipole": int,
@@ -49,7 +48,7 @@ class Test(NamedTuple):
 
 
 def _as_list(side: Side) -> list[str]:
-    return list(side) if isinstance(side, list | tuple) else [side]  # type: ignore[list-item]
+    return list(side) if isinstance(side, list | tuple) else [side]
 
 
 def name_contrast(a: Side, b: Side) -> str:

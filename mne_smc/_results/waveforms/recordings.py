@@ -21,7 +21,8 @@ CHUNK_SIZE = 2**21
 LARGEST_DECIMATION = 64
 
 
-def _make_info(like: mne.Info, n_dipoles: int, kind: str) -> mne.Info:
+def make_info(like: mne.Info, n_dipoles: int, kind: str) -> mne.Info:
+    """Return an info with a channel in A·m per dipole, and the sampling of another."""
     blank = mne.create_info([f"Dipole {k + 1}" for k in range(n_dipoles)], like["sfreq"], kind)
     band = {key: like[key] for key in ("highpass", "lowpass", "line_freq")}
     info = mne.Info.from_json_dict(blank.to_json_dict() | band)
@@ -135,7 +136,7 @@ def make_waveforms(fit: Fit, inst: SensorData) -> SensorData:
     )
     # MNE's type "dipole" is refused by plot_compare_evokeds; an ICA's sources are "misc" too.
     kind = RAW_TYPE if isinstance(inst, mne.io.BaseRaw) else "misc"
-    picks, info = index_of(names, inst.ch_names), _make_info(inst.info, len(weights), kind)
+    picks, info = index_of(names, inst.ch_names), make_info(inst.info, len(weights), kind)
     if isinstance(inst, mne.Evoked):
         out = mne.EvokedArray(weights @ inst.data[picks], info, inst.tmin, inst.comment, inst.nave)
         return _with_times(out, inst)
