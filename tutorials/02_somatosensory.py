@@ -38,9 +38,9 @@ peaks.round(3)
 
 # %%
 # The next two windows. In the last one the count is less sure, and several dipoles have a very
-# large radius. That says that something more is there, but not where.
+# large radius. That says that something more is there, but not where. This backend needs no 3D.
 for result in results[2:]:
-    figure, peaks = viz.plot_comparison(result, *inputs, subjects_dir=subjects_dir)
+    figure, peaks = viz.plot_comparison(result, *inputs, backend="matplotlib")
 
 # %%
 # The shading marks when each source is active.

@@ -27,7 +27,7 @@ from ._cortex import (
 )
 from ._distributed import METHODS, compute_maps, make_peak_table
 from ._overlays import posterior_overlay, project
-from ._style import add_dipole_legend, finish, make_axes
+from ._style import add_dipole_legend, dipole_color, finish, make_axes
 from ._volume import PROJECTIONS, draw_dipoles, draw_glass_brain, draw_outline
 
 _RELATIVE = "Share of the peak at that time"
@@ -75,8 +75,9 @@ def _on_cortex(
         is_shown = fit.n_dipoles and sides[fit.found.sources[k]] >= 0
         strongest = (snapshot.maps[METHODS[0]] * layout.on_cortex).argmax()
         point = fit.found.sources[k] if is_shown else strongest
-        (panel,) = surface.best_panels(cortex, [(int(sides[point]), int(vertices[point]))])
-        overlays = [posterior]
+        spot = int(sides[point]), int(vertices[point])
+        (panel,) = surface.best_panels(cortex, [spot])
+        overlays = [posterior._replace(markers=[(*spot, dipole_color(k))] if is_shown else [])]
         for values in snapshot.maps.values():
             halves = [
                 surface.interpolate(half, vertices[surface_of == side], values[surface_of == side])
