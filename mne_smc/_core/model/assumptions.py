@@ -78,4 +78,5 @@ WIDESPREAD_EVIDENCE = 5.0
 
 #: The values that are sampled: the noise's log power in standard deviations, and the two errors.
 NOISE_STEPS = np.array([-1.0, 0.0, 1.0, 2.0])
-SMOOTH_ERRORS, ROUGH_ERRORS = np.geomspace(LEAST_ERROR, 0.5, 9), np.geomspace(LEAST_ERROR, 1.0, 13)
+SMOOTH_ERRORS = np.geomspace(LEAST_ERROR, 0.33, 9)
+ROUGH_ERRORS = np.geomspace(LEAST_ERROR, 1.0, 13)
