@@ -72,13 +72,12 @@ def _blurred_map(
     centres = np.transpose([np.bincount(index, weights * axis) / mass for axis in samples.T])
     reach = np.linalg.norm(centres - points[visited], axis=1).max() + BLUR_CUTOFF * blur.std
     probability = np.zeros(len(points))
+    x, y, z = np.ascontiguousarray(points.T)
     for start in range(0, len(visited), 48):  # A vague dipole visits the whole head.
         rows = slice(start, start + 48)
-        near = np.flatnonzero(blur.allowed)
-        for axis, (low, high) in enumerate(
-            zip(centres[rows].min(0), centres[rows].max(0), strict=True)
-        ):
-            near = near[np.abs(points[near, axis] - (low + high) / 2) < (high - low) / 2 + reach]
+        low, high = centres[rows].min(axis=0) - reach, centres[rows].max(axis=0) + reach
+        inside = (low[0] < x) & (x < high[0]) & (low[1] < y) & (y < high[1])
+        near = np.flatnonzero(inside & (low[2] < z) & (z < high[2]) & blur.allowed)
         squared = cdist(centres[rows], points[near], "sqeuclidean")
         nearest = squared.min(axis=1)
         within = squared < nearest[:, None] + (BLUR_CUTOFF * blur.std) ** 2

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg.lapack import dtrtri
 
 from ..common import Array
 
@@ -26,7 +26,7 @@ def _condition(design: Array, data: Array, variances: Array) -> tuple[Array, Arr
     scaled = spread[:, None] * design
     # Least squares, with the prior as one more observation of each weight.
     orthogonal, triangle = np.linalg.qr(np.vstack([scaled.T, np.eye(n_weights)]))
-    inverse = solve_triangular(triangle, np.eye(n_weights))
+    inverse = dtrtri(triangle)[0]
     root = spread[:, None] * inverse
     mean = root @ (orthogonal[:-n_weights].T @ data)
     return mean, root @ root.T, 1 - (inverse**2).sum(axis=1)
@@ -49,7 +49,8 @@ def fit_moments(
     n_times, energy = data.shape[1], float((data**2).sum())
     if not n_dipoles:
         return Moments(np.empty((0, n_orient, n_times)), np.empty((0, 0)), np.empty(0))
-    root = block_diag(*np.linalg.cholesky(shape))
+    root = np.einsum("kl,kab->kalb", np.eye(n_dipoles), np.linalg.cholesky(shape))
+    root = root.reshape(n_dipoles * n_orient, -1)
     design = root.T @ gain.reshape(-1, n_modes)
     power = (design**2).sum(axis=1).reshape(n_dipoles, n_orient).mean(axis=1)
     power = np.maximum(power, 1e-12 * power.max() or 1.0)
@@ -58,7 +59,9 @@ def fit_moments(
     for _ in range(3 if variance is None else 0):
         mean, _, resolved = _condition(design, data, np.repeat(variances, n_orient))
         squares = (mean**2).reshape(n_dipoles, n_orient, n_times).sum(axis=1)
-        size = np.average(squares, axis=1, weights=active)
+        size = (
+            squares.mean(axis=1) if active is None else np.vecdot(squares, active) / active.sum(1)
+        )
         n_resolved = resolved.reshape(n_dipoles, n_orient).sum(axis=1)
         # A dipole that is reported is not shrunk to nothing.
         variances = np.maximum(size / np.maximum(n_resolved, 1e-12), 1 / power)

@@ -64,10 +64,10 @@ def make_bells(allowed: Array, weights: Array) -> Array:
 def _dipole_evidence(fields: Array, probes: Array) -> Array:
     """Return, roughly, the log Bayes factor of one dipole against noise for each white field."""
     n_points, n_orient, n_modes = probes.shape
-    along = fields.astype(np.float32) @ probes.reshape(-1, n_modes).T
-    energy = (along.reshape(len(fields), n_points, n_orient).astype(float) ** 2).sum(axis=2)
-    best = energy.max(axis=1)
-    fit = best / 2 + np.log(np.exp((energy - best[:, None]) / 2).mean(axis=1))
+    along = (probes.reshape(-1, n_modes) @ fields.T.astype(np.float32)) ** 2
+    energy = sum(along.reshape(n_points, n_orient, -1).transpose(1, 0, 2))
+    best = energy.max(axis=0)
+    fit = best / 2 + np.log(np.exp(((energy - best) / 2).clip(-50)).mean(axis=0))
     return fit - n_orient / 2 * (1 + np.log((best / n_orient).clip(1)))
 
 

@@ -13,8 +13,8 @@ from .assumptions import CHANNEL_PRIOR_SAMPLES, LARGEST_SAMPLE_WEIGHT
 from .sources import Modes, inverse_root, sorted_modes
 from .spectrum import effective_count
 
-#: The iterations of the model's fit; its likelihood hardly rises after these.
-N_ITERATIONS = 8
+#: The iterations of the model's fit, after which its likelihood hardly rises, and of a rough one.
+N_ITERATIONS, FEW_ITERATIONS = 7, 2
 #: The least share of the power that a part starts with; the iteration cannot grow one from zero.
 LEAST_START = 0.05
 
@@ -58,7 +58,7 @@ def _update_channels(
     return total / (n_samples * resolved + CHANNEL_PRIOR_SAMPLES)
 
 
-def fit_smooth_model(modes: Modes, samples: Array, weights: Array) -> Array:
+def fit_smooth_model(modes: Modes, samples: Array, weights: Array, rough: bool = False) -> Array:
     """Return the whitener of a covariance that is fitted to weighted samples (n_modes, n).
 
     It is the sum of the given covariance, brain activity and each channel's own noise. Their sizes
@@ -73,10 +73,13 @@ def fit_smooth_model(modes: Modes, samples: Array, weights: Array) -> Array:
     given, floor = modes.rotation @ modes.rotation.T, 1e-6 * parts.shapes @ shapes
 
     def whiten(parts: _Parts) -> Array:
-        covariance = parts.given * given + (modes.channels * parts.channels) @ modes.channels.T
-        return inverse_root(covariance + np.diag(parts.shapes @ shapes + floor))
+        scaled = modes.channels * np.sqrt(parts.channels)
+        covariance = scaled @ scaled.T
+        covariance += parts.given * given
+        covariance[np.diag_indices_from(given)] += parts.shapes @ shapes + floor
+        return inverse_root(covariance)
 
-    for _ in range(N_ITERATIONS):
+    for _ in range(FEW_ITERATIONS if rough else N_ITERATIONS):
         whitener = whiten(parts)
         precision = whitener.T @ whitener
         solved = precision @ root

@@ -92,6 +92,14 @@ def make_noise(whitener: Array, modes: Modes, split: bool = True) -> Noise:
     return Noise(whitener, flat, fields, reached, shares.clip(1e-6))
 
 
+def _orthonormal(fields: Array) -> Array:
+    """Whiten each point's fields (n_points, n_orient, n_modes), but leave a silent axis silent."""
+    gram = fields @ fields.transpose(0, 2, 1)
+    ridge = 0.007 * np.trace(gram, axis1=1, axis2=2) + 1e-30
+    root = np.linalg.cholesky(gram + ridge[:, None, None] * np.eye(len(gram[0]), dtype=gram.dtype))
+    return np.linalg.inv(root) @ fields
+
+
 def prepare_search(
     noise: Noise, modes: Modes, cosines: Array, variances: Array, allowed: Array
 ) -> tuple[Search, Array]:
@@ -111,24 +119,23 @@ def prepare_search(
 
     fields = modes.probes.reshape(-1, len(whitener)) @ whitener.T.astype(np.float32)
     probes = fields.reshape(modes.probes.shape) / np.abs(fields).max()
-    sizes, axes = np.linalg.eigh(probes @ probes.transpose(0, 2, 1))
-    axes /= np.sqrt(sizes + 0.01 * sizes[:, -1:] + 1e-30)[:, None]  # A silent axis stays so.
     search = Search(
         white[:, :n_band],
         make_bells(allowed, weights[:n_band]),
         float(np.log1p(2 * allowed.mean() * effective_count(passed))),
-        axes.transpose(0, 2, 1) @ probes,
+        _orthonormal(probes),
         noise.brain,
     )
     return search, weights[:n_band]
 
 
 def _fit_noise(
-    modes: Modes, draws: Array, present: Array, earlier: Noise | None, blend: bool
+    modes: Modes, draws: Array, present: Array, earlier: Noise | None, blend: bool, rough: bool
 ) -> Noise:
     """Fit the noise to draws of it, (n_draws, n_modes, n_times), whose mean in time is unknown.
 
-    `present` is the share that they have kept of each cosine after the constant.
+    `present` is the share that they have kept of each cosine after the constant. With `blend`, the
+    samples' own covariance takes part. A `rough` fit is a quick one, to start from.
     """
     cosines = dct(draws, norm="ortho")[..., 1:]
     if earlier is None:  # The median over the modes is hardly moved by a response.
@@ -141,7 +148,8 @@ def _fit_noise(
     used[(spectrum * present).argmax()] = True
     samples = np.hstack(cosines[..., used] / np.sqrt((spectrum * present)[used]))
     # Every octave has the same say, since responses are slow and most cosines are fast.
-    whitener = fit_smooth_model(modes, samples, np.tile(1 / (3 + used.nonzero()[0]), len(draws)))
+    weights = np.tile(1 / (3 + used.nonzero()[0]), len(draws))
+    whitener = fit_smooth_model(modes, samples, weights, rough)
     leverage = np.zeros((len(draws), len(present)))
     if blend:
         whitener, own = shrink_towards(whitener, samples, len(draws) * present[used].sum())
@@ -162,7 +170,9 @@ def measure_in_faint_modes(modes: Modes, data: Array) -> Noise:
     This serves where the samples are too few, or in no order.
     """
     given = modes.rotation @ modes.rotation.T
-    noise = make_noise(inverse_root(given + SENSOR_FLOOR**2 * np.eye(len(given))), modes, split=False)
+    noise = make_noise(
+        inverse_root(given + SENSOR_FLOOR**2 * np.eye(len(given))), modes, split=False
+    )
     white = noise.whitener @ data
     power = (white[len(white) // 2 :] ** 2).mean() + FAINTEST_NOISE**2 * (white**2).mean()
     return noise._replace(spectrum=Spectrum(np.zeros(1), np.full((2, 1), power)))
@@ -182,7 +192,7 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
         elif not has_baseline:
             samples = without_leading_patterns(samples, modes.rotation)
         blend = has_baseline and earlier is not None
-        return _fit_noise(modes, samples[None], present, earlier, blend)
+        return _fit_noise(modes, samples[None], present, earlier, blend, rough=earlier is None)
 
     noise, cosines = fit(data, np.ones(n_times - 1), None), dct(data, norm="ortho")
     variances = noise.spectrum.of_cosines(n_times)
@@ -204,7 +214,7 @@ def measure_in_replicates(modes: Modes, deviations: Array) -> Noise:
     """Measure the noise of a mean in independent draws of it, (n_draws, n_modes, n_times)."""
     n_times = deviations.shape[2]
     if n_times > 1:
-        return _fit_noise(modes, deviations, np.ones(n_times - 1), None, blend=True)
+        return _fit_noise(modes, deviations, np.ones(n_times - 1), None, blend=True, rough=False)
     samples = deviations[..., 0].T
     whitener = fit_smooth_model(modes, samples, np.ones(len(deviations)))
     return make_noise(whitener, modes, split=False)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 from scipy.special import binom, gammaln, logsumexp, xlogy
 
 from ..common import Array
@@ -75,8 +76,8 @@ def near_mass(positions: Array, weights: Array, width: float) -> float:
     """Return the location prior's typical mass under the bell of a source's width."""
     chance = weights / weights.sum()
     typical = np.searchsorted(np.cumsum(chance), (np.arange(8) + 0.5) / 8)
-    squared = ((positions[typical, None] - positions) ** 2).sum(axis=2)
-    return float(np.median(np.exp(-0.5 * squared / width**2) @ chance))
+    squared = cdist(positions[typical], positions, "sqeuclidean") / width**2
+    return float(np.median(np.exp(-0.5 * squared.clip(max=100)) @ chance))
 
 
 def pattern_prior(n_episodes: int) -> Array:

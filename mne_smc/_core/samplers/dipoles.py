@@ -11,8 +11,8 @@ from ..threads import Threads
 from .guide import Leads
 from .runner import Runner
 
-#: The guide is refreshed once in this many sweeps.
-GUIDE_INTERVAL = 2
+#: The guide is refreshed once in this many rounds, or in that many at the posterior itself.
+GUIDE_INTERVAL, FINAL_GUIDE_INTERVAL = 5, 3
 #: Sweeps repeat while one raises the mean tempered log likelihood by more than this.
 SETTLED = 0.45
 MAX_SWEEPS = 30
@@ -84,7 +84,7 @@ class DipoleModel:
         self._leads = Leads(problem.patches, weights, problem.mirror, n_episodes)
         self._guide = self._leads.make_guide()
         self.n_rounds = ROUNDS if prior.off_grid or prior.strength_rate or prior.width else 1
-        self._n_sweeps = 0
+        self._guide_age, self._n_guides = GUIDE_INTERVAL, 0
 
     def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[Population, Array]:
         """Draw particles from the prior."""
@@ -101,9 +101,10 @@ class DipoleModel:
         """Sweep until the particles stop climbing, as they do after finding a new source."""
         state = Population(*(field.copy() for field in state))
         for n_done in range(1, MAX_SWEEPS + 1):
-            if self._n_sweeps % GUIDE_INTERVAL == 0:
+            is_fresh = exponent == 1 and n_done <= FINAL_SWEEPS
+            if self._guide_age >= (FINAL_GUIDE_INTERVAL if is_fresh else GUIDE_INTERVAL):
                 self.follow_residual(state, weights, exponent, rng)
-            self._n_sweeps += 1
+            self._guide_age += self.n_rounds
             counts = state.count.copy()
             before, after = self.sweep(state, exponent, self.n_rounds, rng)
             settled = not _is_rising(exponent * before, exponent * after, weights, SETTLED)
@@ -126,17 +127,19 @@ class DipoleModel:
         """Steer the guide, in each episode, by the residual of a random particle.
 
         Every other time one of its dipoles is left out first. That marks the sources already
-        found, for the particles that lack them.
+        found, for the particles that lack them. The two alternate, as the islands share the guide, and a
+        run of one kind would mislead them all.
         """
         n_episodes = population.level.shape[1]
         drawn = np.atleast_1d(rng.choice(len(weights), n_episodes, p=weights))
         for episode, particle in enumerate(drawn):
             base = self.select(population, np.array([particle]))
             strength = 1.0 if self.problem.prior.strength_rate else 0.0
-            if base.count[0] and rng.random() < 0.5:
+            if base.count[0] and (self._n_guides + episode) % 2:
                 base.count[0] -= 1  # A sweep leaves the dipoles in random order.
                 strength = base.marks[0, base.count[0], 3]
             for kind, points in self._leads.points.items():
                 scores = self._runner.scan(base, episode, strength, points)
                 self._leads.learn(kind, episode, scores, exponent)
         self._guide = self._leads.make_guide()
+        self._guide_age, self._n_guides = 0, self._n_guides + 1

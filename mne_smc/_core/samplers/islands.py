@@ -7,6 +7,7 @@ Monte Carlo error. The spread between islands, which are never resampled togethe
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..common import Array
 from ..kernels.state import SOURCE, Population
@@ -21,9 +22,11 @@ STEADY = 0.05
 #: An island loses weight if its log evidence and log likelihood lag the best one's by more.
 LARGEST_LAG = 5.0
 #: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
-ESS_RATIO, CAREFUL_ESS_RATIO = (0.4, 0.49), (0.6, 0.7)
+ESS_RATIO = (0.4, 0.49)
 #: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
-CHAIN_SHARE, FEWEST_CHAINS = 0.08, 48
+CHAIN_SHARE, FEWEST_CHAINS = 0.08, 56
+#: The fewest where all particles are tempered, as each then gets fewer moves.
+FEWEST_TEMPERED = 256
 #: The islands are compared at the dipoles of so many particles.
 N_PROBES = 12
 
@@ -68,8 +71,8 @@ def _temper_all(
     model: DipoleModel, n_particles: int, rng: np.random.Generator, progress: Progress | None
 ) -> Run[Population]:
     """Temper every particle, as the paper does."""
-    n_chains = max(n_particles, FEWEST_CHAINS)
-    run = temper(model, n_chains, rng, CAREFUL_ESS_RATIO, progress, n_islands=N_ISLANDS)
+    n_chains = max(n_particles, FEWEST_TEMPERED)
+    run = temper(model, n_chains, rng, ESS_RATIO, progress, n_islands=N_ISLANDS)
     return run._replace(history=run.history._replace(ess=run.history.ess * n_particles / n_chains))
 
 
@@ -134,18 +137,20 @@ def _monte_carlo_error(model: DipoleModel, islands: list[_Island], shares: Array
         return float(np.sqrt(of_count))
     near = []
     for island, at in zip(islands, positions, strict=True):
-        squared = (at**2).sum(axis=2)[..., None] - 2 * at @ probes.T + (probes**2).sum(axis=1)
-        near.append(island.weights @ (squared < DIPOLE_RADIUS**2).any(axis=1))
+        within = cdist(probes, at.reshape(-1, 3), "sqeuclidean") < DIPOLE_RADIUS**2
+        near.append(within.reshape(len(probes), *at.shape[:2]).any(axis=2) @ island.weights)
     return float(np.sqrt(max(of_count, variance(np.array(near)).mean())))
 
 
 def _pool(
     model: DipoleModel, islands: list[_Island], shares: Array, n_particles: int, history: History
 ) -> Run[Population]:
-    """Return `n_particles` draws, evenly spaced among those of all islands."""
-    weights = np.concatenate([share * i.weights for share, i in zip(shares, islands, strict=True)])
+    """Return `n_particles` draws, evenly spaced within each island, and as many as its share."""
+    weights = np.concatenate([island.weights * len(island.weights) for island in islands])
     log_likelihood = np.concatenate([island.log_likelihood for island in islands])
-    rows = np.linspace(len(weights) - 1, 0, n_particles).round().astype(int)[::-1]
+    sizes = np.array([len(island.weights) for island in islands])
+    edges = np.cumsum(np.repeat(shares / sizes, sizes))[:-1]
+    rows = np.searchsorted(edges, (np.arange(n_particles) + 0.5) / n_particles)
     state = model.select(_join([island.state for island in islands]), rows)
     evidences = np.array([island.log_evidence for island in islands])
     weights = weights[rows] + 1e-300
