@@ -11,7 +11,7 @@ from mne_smc._calls import band, steps, workers
 from mne_smc._core.fit import fit
 from mne_smc._core.threads import Threads, count_threads
 
-QUICK = {"n_particles": 50, "rng": 0, **PAPER}
+QUICK = {"n_particles": 50, "rng": 0, **PAPER, "moment_std": 100e-9}
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import Array
-from ..model.assumptions import GOOD_FIT, LOUD_POWER, SMOOTH_ERRORS, WIDESPREAD_EVIDENCE
+from ..model.assumptions import GOOD_FIT, LARGEST_MISFIT, LOUD_POWER, WIDESPREAD_EVIDENCE
 from ..options import Options
 from .locations import Particles
 
@@ -87,7 +87,7 @@ def fit_doubts(
         return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
     # More dipoles can imitate more of a widespread response, so the rival needs less against them.
     rival_wins = explained < COMPLETE and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2)
-    beyond_any_error = 1 - explained > SMOOTH_ERRORS[-1] ** 2 + noise_power / power[loud].mean()
+    beyond_any_error = 1 - explained > LARGEST_MISFIT + noise_power / power[loud].mean()
     if rival_wins or (beyond_any_error and _is_smooth(left_power, loudness)):
         return [
             "The response looks widespread: activity all over the brain explains it better than "

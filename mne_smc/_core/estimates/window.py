@@ -58,7 +58,7 @@ class InferredWindow(Window):
         noise, episodes, self.quiet, offset = reduce_segment(sources.modes, in_modes)
         levels = make_levels(noise, episodes)
         self.model = noise, episodes, levels
-        self._to_modes = noise.whitener @ rotation
+        self._rotation, self._to_modes = rotation, noise.whitener @ rotation
         self._noise = episodes.sample_variance @ noise.shares
         #: The noise's mean square in the background's modes.
         self.noise_power = float(self._noise @ levels.on_sensors)
@@ -121,7 +121,7 @@ class InferredWindow(Window):
 
     def count_independent_samples(self) -> float:
         """Return what the window is worth, by the spectrum of the faint modes."""
-        faint = self._to_modes[len(self.white) // 2 :] @ self.white
+        faint = self._rotation[len(self.white) // 2 :] @ self.white
         return count_independent(dct(faint, norm="ortho"))
 
     def rough_error(self, residual: Array) -> float:
@@ -137,6 +137,6 @@ class InferredWindow(Window):
 
     def excess_background(self, residual: Array) -> float:
         """Return the power of brain-like noise beyond the covariance's, over that of the rest."""
-        ratio = ((self._to_modes @ residual) ** 2).mean(axis=1) / (self._to_modes**2).sum(axis=1)
+        ratio = ((self._rotation @ residual) ** 2).mean(axis=1) / (self._rotation**2).sum(axis=1)
         rest = np.median(ratio[len(ratio) // 2 :])
         return max(float(ratio.mean() / rest - 1), 0.0) if rest > 0 else 0.0

@@ -73,6 +73,8 @@ DIPOLE_RADIUS = 0.02
 MOMENT_ERROR = 0.003
 #: The dipoles should explain this share of a loud response.
 GOOD_FIT = 0.6
+#: No error of a head model leaves more than this share of its power.
+LARGEST_MISFIT = 0.25
 #: The log Bayes factor at which activity all over the brain is believed before dipoles.
 WIDESPREAD_EVIDENCE = 5.0
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.linalg import eigh
 
 from ..common import Array
 from .assumptions import FAINTEST_NOISE, SENSOR_MARGIN, STOP_BAND
 from .baseline import is_loud, is_new, without_leading_patterns, without_loud_patterns
 from .courses import Search, find_courses, make_bells
 from .covariance import fit_smooth_model, shrink_towards
-from .sources import Modes, inverse_root, sorted_modes
+from .sources import Modes, inverse_root
 from .spectrum import (
     Spectrum,
     effective_count,
@@ -68,7 +69,9 @@ def _ongoing_part(whitener: Array) -> Array:
 
     Its fainter half is taken to hold that noise alone.
     """
-    of_sensors, axes = sorted_modes(whitener @ whitener.T)
+    sensors = whitener @ whitener.T
+    sensors = (sensors / np.trace(sensors)).astype(np.float32)
+    of_sensors, axes = eigh(sensors, driver="evd", check_finite=False)
     excess = 1 - SENSOR_MARGIN * of_sensors / np.median(of_sensors)
     axes, excess = axes[:, excess > 0], excess[excess > 0]
     return (axes * excess) @ axes.T
@@ -84,7 +87,9 @@ def make_noise(whitener: Array, modes: Modes, split: bool = True) -> Noise:
     of_brain = fields @ fields.T
     ongoing = _ongoing_part(whitener) if split else np.zeros_like(of_brain)
     typical = (of_brain**2).sum() / np.trace(of_brain)
-    axes = sorted_modes(ongoing + BRAIN_WEIGHT * of_brain / typical)[1].T
+    # Any rotation leaves the noise white, so single precision serves to choose one.
+    order = (ongoing + BRAIN_WEIGHT * of_brain / typical).astype(np.float32)
+    axes = eigh(order, driver="evd", check_finite=False)[1].T[::-1].astype(float)
     whitener, fields = axes @ whitener, axes @ fields
     reached = (fields**2).sum(axis=1)
     shares = (axes @ ongoing * axes).sum(axis=1) if split else reached / (reached + reached.mean())
