@@ -1,4 +1,7 @@
-"""Oscillatory sources: one fit to the Fourier coefficients of many epochs."""
+"""Oscillatory sources: one fit to the Fourier coefficients of many epochs.
+
+The baseline's coefficients give a covariance, which then takes the place of ``noise_cov``.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

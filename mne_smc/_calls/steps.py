@@ -12,24 +12,27 @@ from .._core.common import Array, Seed, make_rng
 from .._core.estimates.posterior import Posterior
 from .._core.fit import OFFSET_NOTE, fit
 from .._core.model.segment import Segment
-from .._core.model.sources import gain_at, inverse_root
+from .._core.model.sources import gain_at
 from .._core.options import Options
 from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
-from .._inputs.checks import LARGEST_MOMENT, check_moments, check_offsets, check_suits, check_units
+from .._inputs.checks import (
+    LARGEST_MOMENT,
+    check_moments,
+    check_offsets,
+    check_operator,
+    check_units,
+)
+from .._inputs.noise.whitening import regularise
 from .._inputs.operator import SMCOperator, announce_doubts, unwrap
 from .._inputs.preparation import Operator, Settings, make_operator
 from .._inputs.recording import Interval, Recording
 from .._inputs.replicates import Mean
 from .._inputs.sensors import check_positions
-from .._inputs.subspace import narrow
+from .._inputs.subspace import drop_lost_directions
 from .._results.record import Fit, Record, package_versions
 from .._results.result import SMCResult
 from .._utils.logging import tempering_bar, warn
-
-#: Waveforms weigh the sensors by the covariance plus this share of their variance. Its faintest
-#: directions would otherwise magnify the head model's errors.
-LOADING = 0.02
 
 
 class Request(NamedTuple):
@@ -90,7 +93,7 @@ def _find_operator(
     """Return the caller's operator or a new one, and any doubts that it suits the recording."""
     if isinstance(request.model, Operator):
         operator = request.model
-        doubts = check_suits(operator, recording)
+        doubts = check_operator(operator, recording)
     else:
         operator = make_operator(
             recording.info,
@@ -130,9 +133,9 @@ def prepare(
     operator, doubts = _find_operator(request, recording, threads, needs_baseline)
     excerpt = recording.excerpt(operator.names)
     if mean is None:
-        operator = narrow(operator, excerpt, threads)
+        operator = drop_lost_directions(operator, excerpt, threads)
     else:  # The replicates have more samples to show which directions the data lack.
-        operator = narrow(operator, mean.replicates.excerpt(operator.names), threads)
+        operator = drop_lost_directions(operator, mean.replicates.excerpt(operator.names), threads)
         doubts += mean.doubts
     if coefficients is None:
         doubts += check_units(operator, excerpt, recording.nave)
@@ -190,9 +193,8 @@ class Wrapper:
         rows = np.sort(index_of(operator.names, recording.info.ch_names))
         self._info = mne.pick_info(recording.info, rows)
         self._order = index_of(self._info.ch_names, operator.names)
-        whitener, sensor_noise = operator.whitening.whitener, operator.whitening.sensor_noise
-        if operator.whitening.nfree and request.options.noise_model == "auto":
-            whitener = inverse_root(np.eye(len(whitener)) + LOADING * sensor_noise) @ whitener
+        is_fixed = request.options.noise_model == "fixed"
+        whitener = operator.whitening.whitener if is_fixed else regularise(operator.whitening)
         self._whitener = whitener[:, self._order]
         self._colorer = operator.project(operator.whitening.colorer)[self._order]
         ends = None

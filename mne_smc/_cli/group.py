@@ -15,7 +15,7 @@ from .._inputs.layout import make_layout
 from .._inputs.recording import find_window
 from .._results.anatomy import find_anatomy
 from .._results.group import SMCGroup, study_of
-from .._results.groups.statistics import COLUMNS, contrast_weights
+from .._results.groups.statistics import COMPARISON_COLUMNS, contrast_weights
 from .._results.summary import Summary, summarise, write_text
 from .._utils.logging import warn
 from . import outputs
@@ -94,7 +94,7 @@ def _write_outputs(
     for ending, table in {
         "-dipoles.csv": group.result.to_data_frame(**named),
         "-measures.csv": group.to_data_frame(tmin=tmin, tmax=tmax),
-        "-comparisons.csv": pd.DataFrame(rows, columns=["contrast", *COLUMNS]),
+        "-comparisons.csv": pd.DataFrame(rows, columns=["contrast", *COMPARISON_COLUMNS]),
     }.items():
         outputs.write_csv(table, stage(targets.others[ending]))
     figure = draw_group(study, anatomy, study.conditions, comparisons, 0.95)

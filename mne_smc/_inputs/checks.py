@@ -12,16 +12,16 @@ from .recording import Recording
 
 #: The moments (A·m) that a brain's field can stand for. The largest spikes reach a few 1e-6.
 SMALLEST_MOMENT, LARGEST_MOMENT = 2e-10, 1e-5
-#: Data shorter than this (s) can be all response, which looks like an offset.
-SHORTEST_STEADY = 0.1
+#: Shorter data (s) are not checked for offsets, as one response can fill them.
+SHORTEST_OFFSET_CHECK = 0.1
 #: A baseline needs this many samples to tell an offset from its fluctuations.
-FEWEST_SAMPLES = 10
-#: Offsets have half their power in the directions that a brain reaches least, and responses less
-#: than this share.
-ROUGH_SHARE = 0.15
+FEWEST_OFFSET_SAMPLES = 10
+#: Offsets are independent between channels, so half of their power lies in the spatially rougher
+#: half of the field patterns. A brain's field is smooth, and has less than this share there.
+OFFSET_ROUGH_SHARE = 0.15
 
 
-def check_suits(operator: Operator, recording: Recording) -> list[str]:
+def check_operator(operator: Operator, recording: Recording) -> list[str]:
     """Refuse data that an operator made earlier does not suit, or return warnings."""
     info, names, types = recording.info, operator.names, operator.types
     if lost := set(names) - (set(info.ch_names) - set(info["bads"])):
@@ -67,7 +67,7 @@ def _check_power(whitening: Whitening, types: Array, data: Array, nave: float) -
 
 
 def check_units(operator: Operator, data: Array, nave: float) -> list[str]:
-    """Hold the data's size against the noise covariance, and against the field of a brain."""
+    """Warn if the data's size does not suit the noise covariance, or the field of a brain."""
     if doubts := _check_power(operator.whitening, operator.types, data, nave):
         return doubts
     projected = operator.project(data[:, :: 1 + data.shape[1] // 2000])
@@ -98,13 +98,17 @@ def check_moments(posterior: Posterior) -> list[str]:
 
 
 def _has_offset(white: Array, baseline: slice, modes: Array) -> bool:
-    """Tell whether whitened data rest on one field that exceeds their fluctuations throughout."""
+    """Tell whether whitened data hold a constant field that exceeds their fluctuations.
+
+    `modes` rotates them to field patterns that run from the smoothest to the roughest.
+    """
     quiet = white[:, baseline]
-    if quiet.shape[1] < FEWEST_SAMPLES:
-        # It could be a sustained response, unless it is rougher than a brain's field.
+    if quiet.shape[1] < FEWEST_OFFSET_SAMPLES:
+        # With no baseline, a constant field could be a sustained response. It counts as an offset
+        # only if it is rougher than a brain's field.
         white = modes @ white
         rough = white[len(white) // 2 :]
-        if (rough**2).sum(axis=0).min() < ROUGH_SHARE * (white**2).sum(axis=0).min():
+        if (rough**2).sum(axis=0).min() < OFFSET_ROUGH_SHARE * (white**2).sum(axis=0).min():
             return False
         white = quiet = rough
     offset = quiet.mean(axis=1)
@@ -115,9 +119,9 @@ def _has_offset(white: Array, baseline: slice, modes: Array) -> bool:
 
 
 def check_offsets(operator: Operator, recording: Recording, excerpt: Array) -> list[str]:
-    """Look for offsets in most trials of an excerpt."""
+    """Warn if most trials of an excerpt have constant offsets."""
     times = recording.times
-    if times[-1] - times[0] < SHORTEST_STEADY or len(times) < FEWEST_SAMPLES:
+    if times[-1] - times[0] < SHORTEST_OFFSET_CHECK or len(times) < FEWEST_OFFSET_SAMPLES:
         return []
     first, last = recording.corrected or (None, None)
     if (first is not None and first < times[0]) or (last is not None and last > times[-1]):

@@ -13,7 +13,7 @@ from .maxwell import Maxwell
 
 
 class Gain(NamedTuple):
-    """A gain too large to copy, and where the fitted channels are in it."""
+    """The gain of all channels, which is too large to copy, and the names of the fitted ones."""
 
     values: Array  # (n_sources, n_orient, n_all_channels), head frame
     all_names: list[str]  # of its last axis

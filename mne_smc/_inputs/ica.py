@@ -12,7 +12,7 @@ from .recording import Recording
 ICAs: TypeAlias = "mne.preprocessing.ICA | list[mne.preprocessing.ICA] | None"
 
 #: A share of the data's power below this is rounding error, also in single precision.
-ROUNDING = 1e-12
+ROUNDING_POWER = 1e-12
 
 
 def list_icas(ica: Any, names: list[str]) -> list["mne.preprocessing.ICA"]:
@@ -50,12 +50,12 @@ def _discarded_components(ica: "mne.preprocessing.ICA", recording: Recording | N
     data = data - data.mean(axis=1, keepdims=True)
     scaled = data / ica.pre_whitener_ if ica.noise_cov is None else ica.pre_whitener_ @ data
     power = ((ica.pca_components_ @ scaled) ** 2).sum(axis=1)
-    present = np.flatnonzero(power > ROUNDING * power.sum())
+    present = np.flatnonzero(power > ROUNDING_POWER * power.sum())
     if not len(present):
         return nothing
     # Components that were empty from the start stand for a projector, a reference or a filter.
     variance = ica.pca_explained_variance_
-    n_filled = np.count_nonzero(variance > 100 * ROUNDING * variance.sum())
+    n_filled = np.count_nonzero(variance > 100 * ROUNDING_POWER * variance.sum())
     return ica.pca_components_[present[-1] + 1 :] if present[-1] + 1 < n_filled else nothing
 
 

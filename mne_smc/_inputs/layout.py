@@ -75,7 +75,8 @@ def make_layout(forward: mne.Forward) -> Layout:
     to_head = forward["mri_head_t"]
     inverted = to_head["to"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD
     scanner = [part["mri_ras_t"]["trans"] for part in src if part.get("mri_ras_t") is not None]
-    # The template's grid is of one kind, whether or not its forward solution says it is a volume.
+    # The template's grid was a discrete source space in 0.2, and is a volume now. Its results are
+    # all recorded as discrete, so that old and new ones can share a set.
     lacks_mri = src.kind == "volume" and not src[0].get("mri_volume_name")
     return Layout(
         kind="discrete" if lacks_mri and src[0].get("subject_his_id") in TEMPLATES else src.kind,

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 from .._core.common import Array
 from .._utils.logging import log_level
 from .channels import index_of, sensor_groups
-from .ica import ROUNDING
+from .ica import ROUNDING_POWER
 from .recording import Recording
 from .roughness import is_too_rough
 
@@ -73,7 +73,7 @@ def _sensors(channels: list[dict[str, Any]], info: mne.Info) -> mne.Info:
 
 
 def _inner_basis(sensors: mne.Info, expansion: Expansion) -> tuple[Array, Array] | None:
-    """Return the inner fields (columns) and the rows that measure them; None if MNE cannot."""
+    """Return the basis of inner fields (columns) and its pseudo-inverse; None if MNE fails."""
     regularised = expansion.rank < (expansion.inner_order + 1) ** 2 - 1
     try:
         with log_level("error"):
@@ -101,7 +101,11 @@ def _usual_origins(info: mne.Info) -> list[Array]:
 def detect_expansion(
     info: mne.Info, names: list[str], types: Array, data: Array
 ) -> Expansion | None:
-    """Recognise a filter that left no record, as ``average_movements`` does, from MEG data."""
+    """Recognise a Maxwell filter that left no record, such as that of ``average_movements``.
+
+    Filtered data have a low rank, and lie in the span of the inner fields to within rounding error.
+    That span is tried for the usual origins, and for others if the rank shows the filter's order.
+    """
     most = max(ORDER_OF_RANK)
     if len(names) <= most:
         return None
@@ -109,9 +113,9 @@ def detect_expansion(
     scaled = weights * data[:, :: 1 + data.shape[1] // (4 * most)]
     gram = scaled.T @ scaled if scaled.shape[1] < len(scaled) else scaled @ scaled.T
     power = np.linalg.eigvalsh(gram)[::-1]
-    if not power[0] or power[most:].sum() > ROUNDING * power.sum():
+    if not power[0] or power[most:].sum() > ROUNDING_POWER * power.sum():
         return None
-    # With enough samples the rank shows the order, and then the origin is worth a search.
+    # With enough samples the rank shows the order, and the origin can then be searched for.
     ranks = [
         rank
         for rank in ORDER_OF_RANK
@@ -137,10 +141,10 @@ def detect_expansion(
         ((np.sum(outside(origin) ** 2), origin) for origin in origins),
         key=lambda pair: pair[0],
     )
-    if misfit > ROUNDING and ranks:
+    if misfit > ROUNDING_POWER and ranks:
         search = least_squares(outside, origin, x_scale=0.01, gtol=None, xtol=1e-7, max_nfev=15)
         misfit, origin = 2 * search.cost, search.x
-    return guess._replace(origin=origin) if misfit <= ROUNDING else None
+    return guess._replace(origin=origin) if misfit <= ROUNDING_POWER else None
 
 
 def find_expansion(
@@ -182,7 +186,8 @@ def rebuild_filter(
 
 def check_filter(maxwell: Maxwell, expansion: Expansion, types: Array, doubts: list[str]) -> None:
     """Add to `doubts` if the gain cannot follow the filter, and that matters."""
-    # All sensors of one type see every inner field well, unlike those of one region.
+    # All magnetometers, or all gradiometers, are enough to resolve the inner fields, so the
+    # unfiltered gain suits them. It does not suit a part of the helmet.
     share = sum({"mag": 1 / 3, "grad": 2 / 3}[kind] for kind in set(types))
     if not maxwell.exact and len(types) < 0.9 * share * expansion.n_channels:
         doubts.append(

@@ -97,7 +97,7 @@ def _whiten_gain(
     instrument = make_instrument(whitening, layout)
     try:
         return make_sources(space, gain.values, whitening.whitener, threads, gain.picks, instrument)
-    except ValueError:  # Only now is it worth a pass over the gain to name the channel.
+    except ValueError:  # Finding a broken channel takes a pass over the gain, so it waits.
         check_gain(gain)
         raise
 
@@ -124,7 +124,11 @@ def make_operator(
     subgrid: bool = True,
     needs_baseline: bool = True,
 ) -> Operator:
-    """Make an operator. A `recording` shows unrecorded cleaning, and can stand in for `cov`."""
+    """Make an operator.
+
+    If a `recording` is given, it is searched for cleaning that its info does not record, and its
+    baseline gives the covariance if `cov` is None.
+    """
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
         raise ValueError("The forward solution is not in head coordinates. Compute it with MNE.")
     doubts: list[str] = []

@@ -11,7 +11,7 @@ from .._core.model.prior import check_weights
 from .layout import Layout
 
 #: ``loose=0`` leaves the tangential directions this share of the variance.
-TIGHTEST = 1e-6
+SMALLEST_LOOSE = 1e-6
 
 
 def _check_subject(subject: str | None, layout: Layout) -> None:
@@ -95,6 +95,6 @@ def moment_covariance(forward: mne.Forward, layout: Layout, loose: float) -> Arr
     if not oriented.any():
         raise ValueError(f"loose={loose} needs normals, which a volume lacks. Use loose=1.")
     normals = normals[oriented] / np.linalg.norm(normals[oriented], axis=1, keepdims=True)
-    across = max(float(loose), TIGHTEST)
+    across = max(float(loose), SMALLEST_LOOSE)
     covariance[oriented] = across * np.eye(3) + (1 - across) * normals[:, None] * normals[..., None]
     return covariance

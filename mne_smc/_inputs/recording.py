@@ -14,12 +14,12 @@ from .channels import check_type, check_values, index_of
 
 Interval: TypeAlias = tuple[float | None, float | None]
 
-#: So many samples are enough to tell the data's rank and units.
-ENOUGH_SAMPLES = 10_000
+#: The checks of the data's rank and units read about this many samples.
+EXCERPT_SAMPLES = 10_000
 
 
 class Recording(NamedTuple):
-    """The data of a call. An Evoked is a single trial."""
+    """The user's Evoked or Epochs, behind one interface. An Evoked counts as a single trial."""
 
     info: mne.Info
     times: Array
@@ -45,7 +45,7 @@ class Recording(NamedTuple):
         kept: list[Array] = []
         for trial in self.finite_trials(names):
             kept.append(trial)
-            if len(kept) * len(self.times) >= ENOUGH_SAMPLES:
+            if len(kept) * len(self.times) >= EXCERPT_SAMPLES:
                 break
         joined = np.hstack(kept)
         check_values(joined, names)

@@ -1,4 +1,4 @@
-"""Tell the electrodes against one common reference from the other channels of their type.
+"""Find channels that are typed as electrodes but are bipolar, or record no brain signal.
 
 A forward solution models one electrode per channel. Recording systems also call bipolar leads, the
 eyes' and the heart's channels and their spare inputs EEG, and only the names show it.
@@ -66,7 +66,10 @@ def is_other_signal(name: str, kind: str = "eeg") -> bool:
 
 
 def _common_reference(references: list[str | None]) -> str | None:
-    """Return the reference of most channels. A name that states none suits a shared one."""
+    """Return the reference of most channels, or None if most of their names state none.
+
+    A name that states none counts towards a shared reference, such as linked ears.
+    """
     counts = Counter(filter(None, references))
     n_plain = references.count(None)
     for reference in filter(_SHARED_REFERENCE.fullmatch, list(counts)):
@@ -78,7 +81,7 @@ def _common_reference(references: list[str | None]) -> str | None:
 def _off_reference(names: list[str], marked: set[str], kind: str) -> list[str]:
     """Return the channels against another reference than most, if there is such a majority."""
     references = _stated_references(names) | {name: name for name in marked.intersection(names)}
-    # Spare inputs have no say, however many they are.
+    # Only channels with scalp names decide the majority, as spare inputs can outnumber them.
     voters = [name for name in names if kind == "eeg" and _SCALP_SITE.fullmatch(_parts(name)[0])]
     voters = voters if len(voters) > 2 else names
     common = _common_reference([references[name] for name in voters])

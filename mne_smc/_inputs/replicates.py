@@ -1,4 +1,4 @@
-"""Trials, runs or subjects: their mean, and draws of its noise from how they differ."""
+"""Average trials, runs or subjects, and sample the mean's noise from how they differ."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -17,12 +17,17 @@ from .references import ELECTRODES
 FEWEST_REPLICATES = 5
 #: More replicates are summed in this many groups, which bounds the time and the memory.
 MOST_GROUPS = 32
-#: A replicate is bad with this many times the usual noise power, if it also exceeds all the rest's.
+#: A replicate is an outlier if its noise power is this many times the usual one, and is also more
+#: than that of all the others together.
 OUTLIER_POWER = 50
 
 
 class TooFewError(ValueError, TypeError):
-    """Too few replicates. A short list is mostly a file's conditions, which is the wrong type."""
+    """There are too few replicates.
+
+    It is a TypeError too, as a short list is usually all that `mne.read_evokeds` returned, passed
+    in place of one Evoked.
+    """
 
 
 class Mean(NamedTuple):
@@ -99,7 +104,8 @@ def _find_usable(replicates: Recording, names: list[str]) -> Array:
             check_values(replicates.read(index)[rows], names)
     while len(kept) >= FEWEST_REPLICATES:
         distances, count = _distances(replicates, kept, rows), len(kept)
-        # Among few, the worst one also drags the mean, and so sets the others' distances.
+        # An outlier pulls the mean towards itself, which shrinks its own distance and inflates the
+        # others'. Both are corrected for that.
         own = distances.max() * count / (count - 1)
         usual = min((distances.sum() - own) / (count - 2), np.median(distances))
         if own <= max(count, OUTLIER_POWER) * usual:
@@ -109,7 +115,11 @@ def _find_usable(replicates: Recording, names: list[str]) -> Array:
 
 
 def _combine(replicates: Recording) -> tuple[Array, Array]:
-    """Return the mean, and independent contrasts between groups that have the mean's noise."""
+    """Return the mean, and independent samples of its noise.
+
+    The samples are orthogonal contrasts between groups of replicates. The response cancels in each,
+    and each is scaled to have the noise variance of the mean.
+    """
     groups = np.array_split(np.arange(replicates.n_trials), min(replicates.n_trials, MOST_GROUPS))
     roots = np.sqrt([len(group) for group in groups])
     with np.errstate(invalid="ignore"):  # Channels that are not fitted may hold anything.

@@ -1,6 +1,8 @@
-"""The directions that the data have lost although the whitener has them.
+"""Find the spatial directions that cleaning removed from the data, and leave them out of the fit.
 
-ICA and PCA remove directions and leave no record, and the covariance may not have been cleaned.
+ICA and PCA lower the rank of the data and leave no record of it. If the covariance was not cleaned
+alike, the whitener keeps those directions. The data are exactly zero there, which the fit would
+take for evidence against any dipole whose field has a part in them.
 """
 
 import numpy as np
@@ -11,13 +13,14 @@ from .._core.common import Array
 from .._core.model.sources import restrict, sorted_modes
 from .._core.threads import Threads
 from .channels import span_patterns
-from .ica import ROUNDING
+from .ica import ROUNDING_POWER
+from .noise.eigenvalues import numerical_rank
 from .noise.rank import LARGE_LOSS
-from .noise.spectrum import numerical_rank
 from .noise.whitening import Whitening
 from .preparation import Operator, make_instrument
 
-#: Up to this share of the directions is cheap to lose twice over.
+#: If the data have lost at most this share of their rank, `_subtracted` allows for two causes at
+#: once, which costs twice as many directions.
 SMALL_LOSS = 1 / 6
 
 
@@ -31,13 +34,17 @@ def _empty_rows(whitening: Whitening, data: Array) -> Array:
     for group in np.unique(whitening.groups):
         rows = whitening.groups == group
         # A covariance in single precision fixes its null space only so well.
-        if power[rows & whitening.guessed].sum() <= 1e3 * ROUNDING * power[rows].sum():
+        if power[rows & whitening.guessed].sum() <= 1e3 * ROUNDING_POWER * power[rows].sum():
             empty |= rows & whitening.guessed
     return empty
 
 
 def _missing_directions(white: Array) -> Array:
-    """Return the spatial directions (columns) that were removed from whitened data."""
+    """Return the spatial directions (columns) that were removed from whitened data.
+
+    The last tenth of the samples is held out. A direction counts as removed only if the earlier
+    samples lack it and the held-out ones do too, so short data are not taken for cleaned ones.
+    """
     n_rows, n_times = white.shape
     nothing, split = np.empty((n_rows, 0)), n_times - max(n_times // 10, 16)
     fewest = min(n_rows / 2, 10)  # A lower rank is a simulation without noise.
@@ -60,8 +67,14 @@ def _missing_directions(white: Array) -> Array:
 def _subtracted(whitening: Whitening, rows: Array, missing: Array) -> Array:
     """Return the whitened directions (columns) along which something was taken from the data.
 
-    They are the missing ones if it was uncorrelated with the rest (ICA), and their images if it was
-    orthogonal to the rest: in SI units (a projector), or with each type scaled (PCA).
+    The `missing` directions tell only what is left. What was subtracted depends on the method:
+
+    - ICA subtracts what is uncorrelated with the rest, which is `missing` itself once whitened.
+    - A projector subtracts what is orthogonal to the rest in SI units.
+    - PCA subtracts what is orthogonal to the rest with each sensor type scaled by its noise.
+
+    The method is unknown, so it is guessed from the size of the loss. A large loss is taken for PCA
+    and a moderate one for ICA. A small one may be ICA or a projector, and both are returned.
     """
     share = missing.shape[1] / rows.sum()
     if share > LARGE_LOSS:
@@ -85,15 +98,19 @@ def _data_subspace(whitening: Whitening, data: Array, stated: bool, doubts: list
         missing, kept = _missing_directions(white[rows]), np.eye(rows.sum())
         if missing.size:
             share = missing.shape[1] / rows.sum()
-            message = (
-                f"The {group} data have rank {rows.sum() - missing.shape[1]}, below the noise "
-                f"covariance's {rows.sum()}. Only the directions that they have are fitted. Clean "
-                "the data and the covariance alike, and keep all components, to avoid this."
-            )
+            rank = rows.sum() - missing.shape[1]
             if stated or share > LARGE_LOSS:
-                doubts.append(message)
+                doubts.append(
+                    f"The {group} data have rank {rank}, below the noise covariance's "
+                    f"{rows.sum()}. Only the directions that they have are fitted. Clean the data "
+                    "and the covariance alike, and keep all components, to avoid this."
+                )
             else:
-                logger.info(message)
+                logger.info(
+                    "    The %s data have rank %d, as after ICA, and are fitted at that rank.",
+                    group.upper(),
+                    rank,
+                )
             lost = _subtracted(whitening, rows, missing)
             kept = null_space(lost.T, rcond=1e-3).T
         blocks.append(np.zeros((len(kept), len(white))))
@@ -110,7 +127,7 @@ def _lost_patterns(whitening: Whitening, basis: Array) -> Array:
     return np.hstack(patterns)
 
 
-def narrow(operator: Operator, data: Array, threads: Threads) -> Operator:
+def drop_lost_directions(operator: Operator, data: Array, threads: Threads) -> Operator:
     """Return the operator without any directions that were removed from these data."""
     whitening, removed, doubts = operator.whitening, operator.removed, list(operator.doubts)
     stated, rank = operator.settings["rank"] is not None, len(whitening.whitener)

@@ -20,7 +20,7 @@ from .record import Fit
 from .sensors import standard_positions
 
 #: The middle of each eye, from the nasion (head frame, m).
-EYES = np.array([[-0.032, -0.022, -0.005], [0.032, -0.022, -0.005]])
+EYE_POSITIONS = np.array([[-0.032, -0.022, -0.005], [0.032, -0.022, -0.005]])
 #: The eyes may be a centimetre from there, to the front or back and up or down.
 SHIFTS = np.array(list(product([0], *[(-0.01, 0, 0.01)] * 2)))
 #: A dipole has six parameters and the reference takes one, so fewer sensors suit anything.
@@ -37,11 +37,15 @@ class EyeFields(NamedTuple):
 def find_eyes(fit: Fit) -> Array | None:
     """Return the eyes' positions in the head frame, if the template or a nasion gives them."""
     if fit.layout.subject in TEMPLATES:
-        in_mri = head.fiducials()[1] + EYES @ head.head_to_mri()[:3, :3].T
+        in_mri = head.fiducials()[1] + EYE_POSITIONS @ head.head_to_mri()[:3, :3].T
         return apply_trans(np.linalg.inv(fit.layout.head_to_mri), in_mri)
     for point in fit.info["dig"] or []:
         if (point["kind"], point["ident"]) == (FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_NASION):
-            return point["r"] + EYES if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD else None
+            return (
+                point["r"] + EYE_POSITIONS
+                if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+                else None
+            )
     return None
 
 

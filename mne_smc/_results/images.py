@@ -13,12 +13,12 @@ from .._inputs.layout import TEMPLATES, Layout
 from .._utils.files import check_target, replacing
 from .anatomy import SubjectsDir, find_anatomy
 
-SUFFIXES = (".nii", ".nii.gz")
+NIFTI_SUFFIXES = (".nii", ".nii.gz")
 #: The radius of a dipole's mark, and the farthest that a source point's value reaches, in mm.
 MARK_RADIUS, LONGEST_REACH = 3.0, 12.0
 
 
-class Content(NamedTuple):
+class ImageContent(NamedTuple):
     """What an image can show."""
 
     layout: Layout
@@ -27,7 +27,7 @@ class Content(NamedTuple):
     numbered: bool  # whether a dipole's mark holds its number, or adds one to a count
 
 
-class Grid(NamedTuple):
+class VoxelOptions(NamedTuple):
     """The arguments of `to_nifti` that choose the voxels."""
 
     mri_resolution: bool | None
@@ -95,15 +95,19 @@ def _draw_dipoles(t1: nibabel.MGHImage, points: Array, numbered: bool) -> Array:
 
 
 def export_image(
-    content: Content, kind: str, grid: Grid, fname: str | PathLike[str] | None, overwrite: bool
+    content: ImageContent,
+    kind: str,
+    options: VoxelOptions,
+    fname: str | PathLike[str] | None,
+    overwrite: bool,
 ) -> nibabel.Nifti1Image:
     """Make the image of `to_nifti`, and save it if it has a name."""
     if kind not in ("map", "dipoles"):
         raise ValueError(f"kind must be 'map' or 'dipoles', got {kind!r}.")
     if fname is not None:
-        check_target(fname, SUFFIXES, overwrite)
+        check_target(fname, NIFTI_SUFFIXES, overwrite)
     layout, values, dipoles, numbered = content
-    mri_resolution, subject, subjects_dir = grid
+    mri_resolution, subject, subjects_dir = options
     if mri_resolution is None:
         mri_resolution = kind == "dipoles" or subject is not None or subjects_dir is not None
     if mri_resolution:
@@ -125,6 +129,6 @@ def export_image(
     else:
         raise ValueError("Dipoles lie between the source points. Pass mri_resolution=True.")
     if fname is not None:
-        with replacing(fname, SUFFIXES, overwrite) as temporary:
+        with replacing(fname, NIFTI_SUFFIXES, overwrite) as temporary:
             image.to_filename(temporary)
     return image

@@ -15,7 +15,7 @@ from .._core.estimates.posterior import Assessment, Configuration, Posterior
 from .._core.fit import OFFSET_NOTE
 from .._inputs.channels import projector_vectors, type_scales
 from .._inputs.layout import Layout
-from .._inputs.noise.whitening import ignoring
+from .._inputs.noise.whitening import ignore_patterns
 from .centre import radial_axes
 from .dipoles import amplitudes, head_moments, make_dipoles, spread_along
 from .goodness import noise_by_type, without_offsets
@@ -193,7 +193,7 @@ class Fit(NamedTuple):
             return self.whitener
         common_mode = np.equal(self.info.get_channel_types(), "eeg")
         patterns = np.c_[projector_vectors(self.info["projs"], self.info.ch_names).T, common_mode]
-        return ignoring(np.diag(1 / self._residual_scale()), patterns)
+        return ignore_patterns(np.diag(1 / self._residual_scale()), patterns)
 
     def _residual_scale(self) -> Array:
         """Return, for each channel, the size of its sensor type's residual."""

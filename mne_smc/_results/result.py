@@ -435,12 +435,12 @@ class SMCResult:
             In scanner coordinates, or on the template in MNI space. Only the voxels of a volume
             that was made without an MRI are in the MRI (surface RAS) frame.
         """
-        from .images import Content, Grid, export_image
+        from .images import ImageContent, VoxelOptions, export_image
 
         fit = self._fit
-        content = Content(fit.layout, fit.dipole_map, fit.mri_positions, numbered=True)
-        grid = Grid(mri_resolution, subject, subjects_dir)
-        return export_image(content, kind, grid, fname, overwrite)
+        content = ImageContent(fit.layout, fit.dipole_map, fit.mri_positions, numbered=True)
+        options = VoxelOptions(mri_resolution, subject, subjects_dir)
+        return export_image(content, kind, options, fname, overwrite)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write everything to an HDF5 file for :func:`read_smc`. A failed write changes nothing.

@@ -191,13 +191,13 @@ class SMCResults(Sequence[SMCResult | None]):
         image : nibabel.nifti1.Nifti1Image
             The image.
         """
-        from .images import Content, Grid, export_image
+        from .images import ImageContent, VoxelOptions, export_image
 
         fits = finished(fits_of(self))
         layout, density = make_density(fits)
-        content = Content(layout, density, mri_positions(fits), numbered=False)
-        grid = Grid(mri_resolution, subject, subjects_dir)
-        return export_image(content, kind, grid, fname, overwrite)
+        content = ImageContent(layout, density, mri_positions(fits), numbered=False)
+        options = VoxelOptions(mri_resolution, subject, subjects_dir)
+        return export_image(content, kind, options, fname, overwrite)
 
     def save(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write all fits to one HDF5 file for :func:`read_smc`, with what they share stored once.

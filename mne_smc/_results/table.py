@@ -17,7 +17,7 @@ from .regions import name_region, share_out
 
 POSITIONS = [f"{frame}_{axis}_mm" for frame in ("head", "mri", "mni") for axis in "xyz"]
 ORIENTATION = ["ori_x", "ori_y", "ori_z"]
-COLUMNS = {
+DIPOLE_COLUMNS = {
     "dipole": int,
     **dict.fromkeys(POSITIONS, float),
     "hemi": object,
@@ -59,7 +59,7 @@ class Probabilities(dict[str, float]):
 def label_columns(fits: FitSet) -> list[dict[str, Any]]:
     """Return each fit's labels, with "user_" before a name that a table has for its own."""
     names = {name: name for label in fits.labels for name in label}
-    for name in names.keys() & {*COLUMNS, *SET_COLUMNS}:
+    for name in names.keys() & {*DIPOLE_COLUMNS, *SET_COLUMNS}:
         while names[name] in names:
             names[name] = f"user_{names[name]}"
     return [{names[name]: value for name, value in label.items()} for label in fits.labels]
@@ -73,7 +73,7 @@ def describe_position(head: Array, anatomy: Anatomy) -> dict[str, float]:
 
 
 def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str, Any]]:
-    """Return the values of `COLUMNS` for each dipole."""
+    """Return the values of `DIPOLE_COLUMNS` for each dipole."""
     layout, found, assessment = fit.layout, fit.found, fit.assessment
     times = fit.record.times if fit.record.freqs is None else np.full(len(fit.record.times), np.nan)
     amplitude, peaks = amplitudes(found, layout.normals)[0], fit.peaks
@@ -113,7 +113,7 @@ def make_rows(fit: Fit, anatomy: Anatomy, level: float = 0.95) -> list[dict[str,
 
 def make_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """Return the table of `SMCResult.to_data_frame`."""
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return pd.DataFrame(rows, columns=list(DIPOLE_COLUMNS)).astype(DIPOLE_COLUMNS)
 
 
 def make_set_table(
@@ -136,5 +136,5 @@ def make_set_table(
         shared = {"fit": index, "n_dipoles": fit.n_dipoles, "n_dipoles_probability": chance}
         rows += [label | shared | row for row in make_rows(fit, anatomies[id(fit.layout)], level)]
     names = [key for label in labels for key in label]
-    columns = dict.fromkeys(["fit", *names, "n_dipoles", "n_dipoles_probability", *COLUMNS])
-    return pd.DataFrame(rows, columns=list(columns)).astype(COLUMNS | {"fit": int})
+    columns = dict.fromkeys(["fit", *names, "n_dipoles", "n_dipoles_probability", *DIPOLE_COLUMNS])
+    return pd.DataFrame(rows, columns=list(columns)).astype(DIPOLE_COLUMNS | {"fit": int})

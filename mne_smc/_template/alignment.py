@@ -13,8 +13,8 @@ from . import head
 
 #: How far (m) a real scalp, and a landmark on it, usually are from the fitted template's.
 SCALP_STD, LANDMARK_STD = 0.004, 0.008
-#: Neighbouring points share their errors, so all of them are worth only so many independent ones.
-SCALP_POINTS, LANDMARKS = 20, 6
+#: Neighbouring points share their errors, so together they count as this many independent ones.
+INDEPENDENT_SCALP_POINTS, INDEPENDENT_LANDMARKS = 20, 6
 #: The spread of heads in size and in proportions, and of the tilt of a frame that no landmark
 #: confirms (radians).
 SIZE_STD, STRETCH_STD, TILT_STD = 0.3, 0.08, 0.05
@@ -73,11 +73,11 @@ def find_inliers(points: Array) -> Array:
     return near if near.mean() >= 1 - MOST_STRAYS else np.ones(len(points), bool)
 
 
-def _robust(errors: Array, std: float, worth: int) -> Array:
-    """Return residuals whose squares sum like `worth` errors, and grow slowly for outliers."""
+def _robust(errors: Array, std: float, n_independent: int) -> Array:
+    """Return residuals that count as `n_independent` errors, and grow slowly for outliers."""
     scaled = errors.reshape(len(errors), -1) / std
     damping = (1 + np.sum(scaled**2, axis=1, keepdims=True) / 4) ** 0.25
-    return (scaled / damping).ravel() * np.sqrt(min(1, worth / len(errors)))
+    return (scaled / damping).ravel() * np.sqrt(min(1, n_independent / len(errors)))
 
 
 def align(points: Array, landmarks: Landmarks | None, stretch: bool) -> Alignment:
@@ -100,13 +100,13 @@ def align(points: Array, landmarks: Landmarks | None, stretch: bool) -> Alignmen
     def residuals(values: Array) -> Array:
         alignment = unpack(values)
         heights = head.height_above_scalp(alignment.place(points))
-        parts = [_robust(heights, SCALP_STD, SCALP_POINTS), values[6:7] / SIZE_STD]
+        parts = [_robust(heights, SCALP_STD, INDEPENDENT_SCALP_POINTS), values[6:7] / SIZE_STD]
         parts.append(np.r_[values[7:], values[7:].sum()] / STRETCH_STD)
         if landmarks is None:
             parts.append(values[:3] / TILT_STD)
         else:
             gaps = alignment.place(landmarks.measured) - landmarks.template
-            parts.append(_robust(gaps, LANDMARK_STD, LANDMARKS))
+            parts.append(_robust(gaps, LANDMARK_STD, INDEPENDENT_LANDMARKS))
         return np.concatenate(parts)
 
     return unpack(least_squares(residuals, np.zeros(9), xtol=1e-4, max_nfev=50).x)

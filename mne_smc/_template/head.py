@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, KDTree
 from .._core.common import Array
 from .cache import cached_folder
 
-_FILES = Path(mne.__file__).parent / "data/fsaverage"
+_FSAVERAGE_FOLDER = Path(mne.__file__).parent / "data/fsaverage"
 #: A point (MRI frame, m) in the middle of the brain, from which all of each surface is in sight.
 CENTRE = np.array([0.0, -0.02, 0.005])
 #: Per surface: as many as MNE's ico=3 has, which is solved in seconds.
@@ -29,19 +29,21 @@ _LAYERS = (
 
 @cache
 def _read_surface(name: str) -> dict[str, Any]:
-    return mne.read_bem_surfaces(_FILES / f"fsaverage-{name}.fif", verbose="error")[0]
+    return mne.read_bem_surfaces(_FSAVERAGE_FOLDER / f"fsaverage-{name}.fif", verbose="error")[0]
 
 
 @cache
 def head_to_mri() -> Array:
     """Return the transform from the template's own head frame to its MRI frame."""
-    return mne.read_trans(_FILES / "fsaverage-trans.fif")["trans"]
+    return mne.read_trans(_FSAVERAGE_FOLDER / "fsaverage-trans.fif")["trans"]
 
 
 @cache
 def fiducials() -> Array:
     """Return the left ear, the nasion and the right ear (MRI frame, m)."""
-    points, _ = mne.io.read_fiducials(_FILES / "fsaverage-fiducials.fif", verbose="error")
+    points, _ = mne.io.read_fiducials(
+        _FSAVERAGE_FOLDER / "fsaverage-fiducials.fif", verbose="error"
+    )
     return np.array([point["r"] for point in points], float)
 
 

@@ -6,9 +6,9 @@ from mne.utils import verbose
 from scipy.io import loadmat
 
 from ._fetch import fetch
-from ._template import SubjectsDir, template_source_space
+from ._template import Folder, template_source_space
 
-Inputs = tuple[mne.Evoked, mne.Forward, mne.Covariance]
+Example = tuple[mne.Evoked, mne.Forward, mne.Covariance]
 
 _ERP_CORE_CONDITIONS = ("target", "non-target", "difference")
 #: The oddball study's conditions in the file's order, and its electrodes at the eyes and the ear.
@@ -23,7 +23,7 @@ def load_audiovisual(
     eeg: bool = False,
     spacing: float = 6.0,
     verbose: bool | str | int | None = None,
-) -> Inputs:
+) -> Example:
     """Load an average of MNE's sample subject, with a forward solution on a volume grid.
 
     The averages have only 3 to 6 trials. They are low-passed at 40 Hz, like the data behind the
@@ -60,8 +60,8 @@ def load_audiovisual(
 
 @verbose
 def load_somatosensory(
-    subjects_dir: SubjectsDir | None = None, *, verbose: bool | str | int | None = None
-) -> Inputs:
+    subjects_dir: Folder | None = None, *, verbose: bool | str | int | None = None
+) -> Example:
     """Load a CTF average of a somatosensory response, shared by François Tadel (Brainstorm).
 
     It has no MRI, so the head is a sphere. The covariance is the diagonal of the baseline's.

@@ -16,7 +16,7 @@ from .._core.common import Array, Seed, make_rng
 from .._template.sources import declare_volume
 from .._template.subject import CORTEX, SUBJECT, write_mri, write_surfaces
 
-SubjectsDir: TypeAlias = str | os.PathLike[str]
+Folder: TypeAlias = str | os.PathLike[str]
 
 SFREQ = 500.0
 #: The sphere that stands for the head, and the head's place in the helmet (m).
@@ -29,7 +29,7 @@ SOURCES = (
 )
 
 
-def make_template_subject(subjects_dir: SubjectsDir | None = None) -> Path:
+def make_template_subject(subjects_dir: Folder | None = None) -> Path:
     """Write the template as a FreeSurfer subject, with no download, and return its subjects_dir.
 
     With no argument, this is the ``subjects_dir`` that MNE's own plots need for a result on
@@ -57,7 +57,7 @@ def make_template_subject(subjects_dir: SubjectsDir | None = None) -> Path:
     return root
 
 
-def template_source_space(subjects_dir: SubjectsDir | None, spacing: str) -> mne.SourceSpaces:
+def template_source_space(subjects_dir: Folder | None, spacing: str) -> mne.SourceSpaces:
     """Return a surface source space on the template."""
     root = make_template_subject(subjects_dir)
     return mne.setup_source_space(CORTEX, spacing, subjects_dir=root, add_dist=False)
@@ -78,7 +78,7 @@ def _template_info() -> mne.Info:
 
 @verbose
 def make_template_forward(
-    subjects_dir: SubjectsDir | None = None,
+    subjects_dir: Folder | None = None,
     *,
     spacing: str | float = "ico4",
     verbose: bool | str | int | None = None,
@@ -135,7 +135,7 @@ def _noise(info: mne.Info, gain: Array, n_times: int, rng: np.random.Generator) 
 
 @verbose
 def simulate_evoked(
-    subjects_dir: SubjectsDir | None = None,
+    subjects_dir: Folder | None = None,
     *,
     spacing: str | float = "ico4",
     nave: int = 60,

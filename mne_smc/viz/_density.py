@@ -10,7 +10,7 @@ from .._core.common import Array
 from .._inputs.layout import Layout
 
 #: The size (mm) of the image's cells, and the least and the most that it is smoothed by.
-CELL, SMOOTHING = 2.0, (1.5, 8.0)
+CELL, BLUR_RANGE = 2.0, (1.5, 8.0)
 
 
 class Density(NamedTuple):
@@ -35,7 +35,7 @@ def make_density(points: Array, weights: Array, layout: Layout) -> Density:
     """Spread each point's weight over its own cell. The `points` are the layout's, in mm."""
     some = layout.positions[:: -(-len(layout.positions) // 200)]
     spacing = 1e3 * np.median(KDTree(layout.positions).query(some, [2])[0])
-    width = np.clip(0.6 * spacing, *SMOOTHING)  # With less, the lattice would show.
+    width = np.clip(0.6 * spacing, *BLUR_RANGE)  # With less, the lattice would show.
     points, weights = points[weights > 0], weights[weights > 0]
     low, high = points.min(axis=0) - 4 * width, points.max(axis=0) + 4 * width + CELL
     axes = [np.arange(start, stop, CELL) for start, stop in zip(low, high, strict=True)]

@@ -13,7 +13,7 @@ from .._results.record import Fit
 
 METHODS = ("dSPM", "sLORETA")
 #: A baseline needs this many samples to give each channel's variance.
-FEWEST_SAMPLES = 10
+FEWEST_VARIANCE_SAMPLES = 10
 
 
 def _native(noise_cov: mne.Covariance) -> mne.Covariance:
@@ -27,7 +27,7 @@ def _from_baseline(fit: Fit, evoked: mne.Evoked) -> mne.Covariance:
     """Return the diagonal covariance of a single trial that the baseline of an average shows."""
     noise_window = fit.record.options.get("noise_window")
     samples = evoked.data[:, find_baseline(evoked.times, evoked.info["sfreq"], noise_window)]
-    if samples.shape[1] < FEWEST_SAMPLES or not samples.var(axis=1).all():
+    if samples.shape[1] < FEWEST_VARIANCE_SAMPLES or not samples.var(axis=1).all():
         raise ValueError(
             "dSPM and sLORETA need the noise, and evoked has too little baseline to show it. Pass "
             "noise_cov."

@@ -8,7 +8,7 @@ import mne
 
 from .eeglab import read_set
 
-Content: TypeAlias = list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw
+FileData: TypeAlias = list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw
 
 #: The kind of the tag that every FIF file starts with.
 _FIF_START = (100).to_bytes(4, "big")
@@ -23,7 +23,7 @@ def _is_fif(path: Path) -> bool:
         return file.read(len(_FIF_START)) == _FIF_START
 
 
-def _read_fif(path: Path) -> Content:
+def _read_fif(path: Path) -> FileData:
     kind = mne.what(path)
     if kind == "epochs":
         return mne.read_epochs(path)
@@ -44,7 +44,7 @@ def _read_continuous(path: Path) -> mne.io.BaseRaw:
         return mne.io.read_raw(path, encoding="latin1", verbose="warning")
 
 
-def read_recording(path: Path) -> Content:
+def read_recording(path: Path) -> FileData:
     """Return a file's averages, its epochs or its continuous data."""
     if path.suffix.lower() == ".set":
         return read_set(path)

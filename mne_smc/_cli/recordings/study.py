@@ -15,7 +15,7 @@ from .conditions import match_names
 _WEIGHT = re.compile(r"\d*\.\d+ [×*] ")
 _SUBJECT = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
 #: An average is made of others if they leave less than this share of its size: only rounding.
-ROUNDING = 1e-4
+LARGEST_REMAINDER = 1e-4
 
 
 def name_subjects(paths: list[Path]) -> dict[str, Path]:
@@ -60,7 +60,7 @@ def _is_made_of(evoked: mne.Evoked, others: list[mne.Evoked]) -> bool:
     *columns, target = (np.nan_to_num(data / scale).ravel() for data in (*parts, evoked.data))
     design = np.transpose(columns)
     left = target - design @ np.linalg.lstsq(design, target)[0]
-    return bool(np.linalg.norm(left) < ROUNDING * np.linalg.norm(target))
+    return bool(np.linalg.norm(left) < LARGEST_REMAINDER * np.linalg.norm(target))
 
 
 def name_conditions(averages: list[mne.Evoked]) -> tuple[dict[str, mne.Evoked], int]:

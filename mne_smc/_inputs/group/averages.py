@@ -29,7 +29,7 @@ SENSOR_NOISE = 1e-3
 
 
 class _Interpolator:
-    """Finds the field most like a brain's that agrees with a subject's data (a minimum norm)."""
+    """Interpolates what a subject's data lack, by a minimum-norm estimate from the rest."""
 
     def __init__(self, forward: mne.Forward, info: mne.Info) -> None:
         self._names, self._types = info.ch_names, channel_types(info, info.ch_names)

@@ -1,4 +1,4 @@
-"""What the fitted channels went through, which decides the directions that their noise has."""
+"""The preprocessing of the fitted channels, which decides the subspace of their noise."""
 
 from typing import NamedTuple
 

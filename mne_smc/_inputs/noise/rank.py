@@ -1,4 +1,4 @@
-"""The rank that the user states, held against that of the covariance and of the channels."""
+"""Compare the rank that the user states with those of the covariance and of the channels."""
 
 from numbers import Integral
 from typing import TypeAlias
@@ -12,7 +12,7 @@ from .processing import Sensors
 
 Rank: TypeAlias = dict[str, int] | str | None
 
-#: Removing artefacts costs less than this share of the directions; more is lost to PCA.
+#: Removing artefacts costs less than this share of the rank. A larger loss points to a PCA.
 LARGE_LOSS = 1 / 3
 
 
@@ -46,7 +46,7 @@ def requested_ranks(rank: Rank, types: Array) -> dict[str, int]:
 
 
 def nominal_rank(sensors: Sensors, available: int) -> int:
-    """Return the rank that one kind of sensor should have, of the directions not removed."""
+    """Return the rank that one kind of sensor should have, if projection leaves `available`."""
     if sensors.maxwell is None:
         return available
     return int(np.clip(sensors.maxwell.rank - sensors.removed.shape[1], 1, available))

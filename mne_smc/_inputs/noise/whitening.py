@@ -13,16 +13,19 @@ from mne.utils import logger
 from scipy.linalg import block_diag, orth
 
 from ..._core.common import Array
-from ..._core.model.sources import sorted_modes
+from ..._core.model.sources import inverse_root, sorted_modes
 from ..channels import sensor_groups
-from .covariance import filter_covariance, is_diagonal, median_by_type, read_covariance
+from .covariance import by_type, filter_covariance, is_diagonal, read_covariance
+from .eigenvalues import Eigenpairs, decompose, floor_missed_directions, has_gap, numerical_rank
 from .processing import Sensors
 from .rank import Rank, check_rank, claimed_rank, nominal_rank, requested_ranks
-from .spectrum import Spectrum, decompose, fill_spectrum, has_gap, numerical_rank
+
+#: `regularise` adds this share of the sensors' variance to the covariance.
+DIAGONAL_LOADING = 0.02
 
 
 class Whitening(NamedTuple):
-    """A whitener, the way back from it, and what is known of the noise behind it."""
+    """A whitener, its pseudo-inverse (the colorer), and what is known of the noise."""
 
     whitener: Array  # (rank, n_channels)
     colorer: Array  # (n_channels, rank)
@@ -46,7 +49,19 @@ class Whitening(NamedTuple):
         )
 
 
-def ignoring(whitener: Array, patterns: Array) -> Array:
+def regularise(whitening: Whitening) -> Array:
+    """Return the whitener of a full covariance after diagonal loading, for source waveforms.
+
+    The covariance's faintest directions would otherwise magnify the head model's errors.
+    """
+    whitener = whitening.whitener
+    if not whitening.nfree:
+        return whitener
+    loaded = np.eye(len(whitener)) + DIAGONAL_LOADING * whitening.sensor_noise
+    return inverse_root(loaded) @ whitener
+
+
+def ignore_patterns(whitener: Array, patterns: Array) -> Array:
     """Make a whitener blind to some field patterns (columns)."""
     images = whitener @ patterns
     sizes = np.linalg.norm(images, axis=0)
@@ -59,7 +74,7 @@ def ignoring(whitener: Array, patterns: Array) -> Array:
 
 
 def _check_samples(group: str, found: int, cov: mne.Covariance, doubts: list[str]) -> None:
-    """Add to `doubts` if a singular covariance is the raw one of very few samples."""
+    """Add to `doubts` if an unregularised covariance has fewer samples than channels."""
     if 1 < cov["nfree"] <= found + 1 and cov.get("method", "empirical") == "empirical":
         doubts.append(
             f"The noise covariance of the {group} channels rests on only {cov['nfree'] + 1} "
@@ -68,12 +83,12 @@ def _check_samples(group: str, found: int, cov: mne.Covariance, doubts: list[str
 
 
 def _filter_like_data(
-    spectrum: Spectrum, sensors: Sensors, cov: mne.Covariance, doubts: list[str]
-) -> Spectrum:
-    """Return the spectrum that an unfiltered covariance has after the data's Maxwell filter."""
+    pairs: Eigenpairs, sensors: Sensors, cov: mne.Covariance, doubts: list[str]
+) -> Eigenpairs:
+    """Return the eigenpairs that an unfiltered covariance has after the data's Maxwell filter."""
     maxwell = sensors.maxwell
     if maxwell is None:
-        return spectrum
+        return pairs
     if not maxwell.exact:
         doubts.append(
             f"The data were Maxwell filtered to rank {maxwell.rank} but the noise covariance was "
@@ -81,19 +96,19 @@ def _filter_like_data(
             "covariance of the filtered data, or a forward solution for all MEG channels."
         )
     if maxwell.matrix is None:
-        return spectrum
+        return pairs
     return decompose(filter_covariance(cov, maxwell), sensors.types, sensors.removed)
 
 
-def _whiten_spectrum(
-    group: str, sensors: Sensors, spectrum: Spectrum, n_measured: int, nfree: int
+def _whiten_eigenpairs(
+    group: str, sensors: Sensors, pairs: Eigenpairs, n_measured: int, nfree: int
 ) -> Whitening:
-    """Whiten every direction of a spectrum; those after the first `n_measured` are guesses."""
-    scale, values, vectors = spectrum
+    """Whiten along every eigenvector. Those after the first `n_measured` have only a floor."""
+    scale, values, vectors = pairs
     whitener = (vectors / np.sqrt(values)).T / scale
     colorer = scale[:, None] * vectors * np.sqrt(values)
     own = (colorer**2).sum(axis=1)
-    variance = median_by_type(own, sensors.types)
+    variance = by_type(np.median, own, sensors.types)
     variance = np.where(variance > 0, variance, scale**2)
     # A full covariance is mostly the brain's, but a diagonal one states each sensor's own noise.
     independent = variance if nfree else np.where(own > 0, own, variance)
@@ -109,7 +124,7 @@ def _whiten_spectrum(
 
 
 def _keep_most_visible(whitening: Whitening, sensors: Sensors, rank: int) -> Whitening:
-    """Keep the `rank` directions in which sources show best."""
+    """Keep the `rank` whitened directions in which the sources' fields have the most power."""
     if rank == len(whitening.whitener):
         return whitening
     fields = sensors.fields @ whitening.whitener.T
@@ -120,42 +135,45 @@ def _keep_most_visible(whitening: Whitening, sensors: Sensors, rank: int) -> Whi
 def _whiten_group(
     group: str, sensors: Sensors, cov: mne.Covariance, rank: int | str | None, doubts: list[str]
 ) -> Whitening:
-    """Whiten one kind of sensor, to the least of three ranks.
+    """Whiten one kind of sensor. The whitener's rank is the lowest of three.
 
-    The channels should have the `nominal` rank, the user has `claimed` one, and the covariance has
-    a `usable` one: the directions that it `measured`, and any that were given a floor.
+    - `nominal` is what projectors, the reference and any Maxwell filter leave of the channels.
+    - `claimed` is what the user's ``rank`` argument says, if anything.
+    - `usable` counts the directions that the covariance `measured`, and any that got a floor.
     """
     maxwell = sensors.maxwell
     matrix = read_covariance(cov, sensors.names, sensors.types)
     diagonal = is_diagonal(matrix)
-    spectrum = decompose(matrix, sensors.types, sensors.removed)
-    available = len(spectrum.values)
-    if not available or spectrum.values[0] <= 0:
-        return _whiten_spectrum(group, sensors, spectrum.truncate(0), n_measured=0, nfree=0)
+    pairs = decompose(matrix, sensors.types, sensors.removed)
+    available = len(pairs.values)
+    if not available or pairs.values[0] <= 0:
+        return _whiten_eigenpairs(group, sensors, pairs.truncate(0), n_measured=0, nfree=0)
     nominal = nominal_rank(sensors, available)
     claimed = claimed_rank(rank, available, nominal)
-    as_given = numerical_rank(spectrum.values)
+    as_given = numerical_rank(pairs.values)
 
-    unfiltered = diagonal or not has_gap(spectrum.values, nominal)
+    unfiltered = diagonal or not has_gap(pairs.values, nominal)
     if unfiltered:
-        spectrum = _filter_like_data(spectrum, sensors, cov, doubts)
-    measured = usable = numerical_rank(spectrum.values)
-    filled = None if diagonal else fill_spectrum(spectrum, nominal, cov["nfree"], sensors)
+        pairs = _filter_like_data(pairs, sensors, cov, doubts)
+    measured = usable = numerical_rank(pairs.values)
+    filled = None if diagonal else floor_missed_directions(pairs, nominal, cov["nfree"], sensors)
     if filled is not None:
         _check_samples(group, measured, cov, doubts)
-        spectrum, usable = filled, nominal
+        pairs, usable = filled, nominal
     check_rank(group, claimed, max(as_given, usable), nominal, sensors, doubts)
     kept = min(usable, nominal, claimed or usable)
     logger.info("    %s: %d channels of rank %d", group.upper(), len(sensors.names), kept)
 
-    # A covariance that cannot tell which directions to keep leaves the choice to the sources.
-    undecided = (diagonal or maxwell is not None) and not has_gap(spectrum.values, kept)
-    spectrum = spectrum.truncate(usable if undecided else kept)
+    # With no gap in the eigenvalues, as in a diagonal covariance, the first `kept` eigenvectors are
+    # arbitrary. All are then whitened, and `_keep_most_visible` chooses among them.
+    undecided = (diagonal or maxwell is not None) and not has_gap(pairs.values, kept)
+    pairs = pairs.truncate(usable if undecided else kept)
     if maxwell is not None and not maxwell.exact:
-        # The unfiltered gain is wrong mostly where these channels see little of the noise.
-        spectrum = spectrum._replace(values=np.maximum(spectrum.values, np.median(spectrum.values)))
+        # The gain could not be filtered like the data. Its error lies mostly in the directions
+        # with little noise, so the whitener must not magnify those.
+        pairs = pairs._replace(values=np.maximum(pairs.values, np.median(pairs.values)))
     nfree = 0 if diagonal else int(cov["nfree"])
-    whitening = _whiten_spectrum(group, sensors, spectrum, measured, nfree)
+    whitening = _whiten_eigenpairs(group, sensors, pairs, measured, nfree)
     return _keep_most_visible(whitening, sensors, kept)
 
 

@@ -22,12 +22,12 @@ from .info import dump_info, load_info
 from .labels import dump_label, load_label
 from .migration import recover_position_error
 from .pools import PoolWriter, read_arrays, write_dataset
-from .seal import BLOCK_SIZE, check_seal, write_seal
+from .seal import USER_BLOCK_SIZE, check_seal, write_seal
 
 FORMAT, FORMAT_VERSION = "mne-smc", 3
-SUFFIXES = (".h5", ".hdf5")
+HDF5_SUFFIXES = (".h5", ".hdf5")
 
-Content: TypeAlias = Fit | FitSet | Study
+Storable: TypeAlias = Fit | FitSet | Study
 
 
 class _Encoder:
@@ -59,7 +59,7 @@ class _Encoder:
         return value.item() if isinstance(value, np.generic) else value
 
 
-def _write(file: h5py.File, content: Content) -> None:
+def _write(file: h5py.File, content: Storable) -> None:
     encoder = _Encoder()
     fits: FitSet | Study | dict[str, Fit]
     if isinstance(content, FitSet):
@@ -75,10 +75,10 @@ def _write(file: h5py.File, content: Content) -> None:
     encoder.pools.write(file)
 
 
-def write_fits(content: Content, fname: str | PathLike[str], overwrite: bool) -> None:
+def write_fits(content: Storable, fname: str | PathLike[str], overwrite: bool) -> None:
     """Write a result, a set of results or a group in one atomic step."""
-    with replacing(fname, SUFFIXES, overwrite) as temporary:
-        with h5py.File(temporary, "w", userblock_size=BLOCK_SIZE) as file:
+    with replacing(fname, HDF5_SUFFIXES, overwrite) as temporary:
+        with h5py.File(temporary, "w", userblock_size=USER_BLOCK_SIZE) as file:
             _write(file, content)
         write_seal(temporary, FORMAT_VERSION)
 
@@ -107,7 +107,7 @@ def _build(tree: dict[str, Any]) -> Fit:
     return Fit(**tree)
 
 
-def _read_sealed(path: Path) -> Content:
+def _read_sealed(path: Path) -> Storable:
     with h5py.File(path, "r") as file:
         arrays = read_arrays(file, json.loads(file["entries"][()].tobytes()))
         text = file["index"][()].tobytes()
@@ -150,7 +150,7 @@ def _read_unsealed(path: Path) -> Fit | int | None:
     return fit
 
 
-def _read_any(path: Path) -> Content | int | None:
+def _read_any(path: Path) -> Storable | int | None:
     """Return a file's content, its version if that is too new, or None if it is not a result."""
     version = check_seal(path)
     if version == 1:
@@ -160,7 +160,7 @@ def _read_any(path: Path) -> Content | int | None:
     return version
 
 
-def read_fits(fname: str | PathLike[str]) -> Content:
+def read_fits(fname: str | PathLike[str]) -> Storable:
     """Read what `write_fits` wrote, in any format version."""
     path = Path(fname).expanduser()
     if not path.is_file():

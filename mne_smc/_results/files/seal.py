@@ -8,7 +8,7 @@ import hashlib
 import re
 from pathlib import Path
 
-BLOCK_SIZE = 512
+USER_BLOCK_SIZE = 512
 _TITLE = b"mne-smc format "
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -16,13 +16,13 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 def _make_block(path: Path, version: int) -> bytes:
     title = _TITLE + b"%d\n" % version
     with path.open("rb") as file:
-        file.seek(BLOCK_SIZE)
+        file.seek(USER_BLOCK_SIZE)
         digest = hashlib.file_digest(file, lambda: hashlib.sha256(title))
-    return (title + b"sha256 " + digest.hexdigest().encode() + b"\n").ljust(BLOCK_SIZE, b"\0")
+    return (title + b"sha256 " + digest.hexdigest().encode() + b"\n").ljust(USER_BLOCK_SIZE, b"\0")
 
 
 def write_seal(path: Path, version: int) -> None:
-    """Seal a closed HDF5 file that has a user block of `BLOCK_SIZE` bytes."""
+    """Seal a closed HDF5 file that has a user block of `USER_BLOCK_SIZE` bytes."""
     block = _make_block(path, version)
     with path.open("rb+") as file:
         file.write(block)
@@ -31,7 +31,7 @@ def write_seal(path: Path, version: int) -> None:
 def check_seal(path: Path) -> int | None:
     """Return an intact file's format version, 1 for HDF5 with no seal, and None if not HDF5."""
     with path.open("rb") as file:
-        block, signature = file.read(BLOCK_SIZE), file.read(len(_HDF5_SIGNATURE))
+        block, signature = file.read(USER_BLOCK_SIZE), file.read(len(_HDF5_SIGNATURE))
     if block.startswith(_HDF5_SIGNATURE):
         return 1
     title = re.match(_TITLE + rb"(\d+)\n", block)

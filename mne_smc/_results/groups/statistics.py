@@ -24,7 +24,7 @@ from .measures import choose_samples
 #: A condition, or several whose mean is meant.
 Side: TypeAlias = str | list[str]
 
-COLUMNS = {
+COMPARISON_COLUMNS = {
     "dipole": int,
     "tmin_s": float,
     "tmax_s": float,
@@ -164,4 +164,6 @@ def compare(study: Study, a: Side, b: Side, test: Test) -> tuple[pd.DataFrame, l
     if not study.fit.n_dipoles:
         doubts.append("The group has no dipole, so there are no waveforms to compare.")
     doubts += _check_missed(study, weights, name_contrast(a, b), seed)
-    return pd.DataFrame(sorted(rows), columns=list(COLUMNS)).astype(COLUMNS), doubts
+    return pd.DataFrame(sorted(rows), columns=list(COMPARISON_COLUMNS)).astype(
+        COMPARISON_COLUMNS
+    ), doubts

@@ -17,7 +17,7 @@ from ..table import ORIENTATION, POSITIONS, describe_position, label_columns, ma
 from .frame import finished, mri_positions
 from .mixture import SPREADS, find_foci
 
-COLUMNS = {
+CLUSTER_COLUMNS = {
     "cluster": int,
     "n_spikes": int,
     **dict.fromkeys(POSITIONS, float),
@@ -169,7 +169,9 @@ def find_clusters(
     for number, (row, own) in enumerate(described, 1):
         row["cluster"] = numbers[own] = number
     faults[(faults == "") & (numbers == 0)] = "scattered"
-    clusters = pd.DataFrame([row for row, _ in described], columns=list(COLUMNS)).astype(COLUMNS)
+    clusters = pd.DataFrame([row for row, _ in described], columns=list(CLUSTER_COLUMNS)).astype(
+        CLUSTER_COLUMNS
+    )
     return Clusters(
         clusters, _with_empty_fits(table.assign(cluster=numbers, left_out=faults), fits)
     )

@@ -20,7 +20,7 @@ SPREADS = np.geomspace(0.001, 0.01, 8)
 SEPARATION, CLOSEST = 3.0, 0.01
 #: A centre, a spread and a share.
 N_PARAMETERS = 5
-N_CANDIDATES, N_ITERATIONS = 200, 25
+N_CANDIDATE_FOCI, N_EM_STEPS = 200, 25
 
 
 class _Focus(NamedTuple):
@@ -53,7 +53,7 @@ class _Cloud:
 def _settle(cloud: _Cloud, foci: list[_Focus]) -> tuple[list[_Focus], Array]:
     """Run expectation-maximisation; return the foci, and the density of each and of the scatter."""
     n_points, shares = len(cloud.positions), np.full(len(foci) + 1, 1 / (len(foci) + 1))
-    for _ in range(N_ITERATIONS):
+    for _ in range(N_EM_STEPS):
         focal = [np.exp(cloud.log_density(*focus)) for focus in foci]
         densities = shares[:, None] * np.array([*focal, np.full(n_points, SCATTER_DENSITY)])
         membership = densities / densities.sum(axis=0) + 1e-12
@@ -85,7 +85,7 @@ def find_foci(positions: Array, covariances: Array) -> list[tuple[Array, Array]]
     cloud, start = _Cloud(positions, covariances), float(np.median(SPREADS))
     # Spread evenly in space, so that they do not depend on the order of the fits.
     order = np.lexsort(positions.T)
-    candidates = positions[order[:: -(-n_points // N_CANDIDATES)]]
+    candidates = positions[order[:: -(-n_points // N_CANDIDATE_FOCI)]]
     trials = np.exp([cloud.log_density(centre, start) for centre in candidates])
     # The Bayesian information criterion, and odds of 20 to 1 beyond it.
     price = N_PARAMETERS / 2 * np.log(n_points) + np.log(20)

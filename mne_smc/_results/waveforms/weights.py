@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.common import Array
 from ..._inputs.channels import index_of, name_some, projector_vectors
 from ..._inputs.maxwell import recorded_expansion
-from ..._inputs.noise.whitening import ignoring
+from ..._inputs.noise.whitening import ignore_patterns
 from ..._inputs.sensors import sensor_frames
 from ..._utils.logging import warn
 from ..record import Fit
@@ -88,7 +88,7 @@ def make_filter(fit: Fit, info: mne.Info) -> Filter:
     # A lost channel could hold anything, and so could what a projector removes.
     lost = np.eye(len(usable))[:, ~usable]
     unknown = np.hstack([lost, projector_vectors(info["projs"], fit.info.ch_names).T])
-    whitener = ignoring(fit.get_whitener(), unknown)
+    whitener = ignore_patterns(fit.get_whitener(), unknown)
     patterns = [axes @ field for axes, field in zip(_directions(fit), fields, strict=True)]
     main = np.cumsum([0, *map(len, patterns[:-1])])
     alone = np.linalg.norm(fit.get_whitener() @ np.vstack(patterns).T, axis=0).clip(1e-300)
