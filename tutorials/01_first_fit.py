@@ -20,7 +20,7 @@ evoked, forward, noise_cov, truth = datasets.simulate_evoked(subjects_dir, nave=
 figure = evoked.plot(picks="grad")
 
 # %%
-# One call, with no option to choose. ``rng`` only makes the result repeatable.
+# One call with the defaults fits everything after 0 s. ``rng`` only makes the result repeatable.
 result = mne_smc.apply_smc(evoked, forward, noise_cov, rng=0)
 result  # noqa: B018
 
@@ -46,9 +46,10 @@ figure = viz.plot_time_courses(result)
 figure = viz.plot_fields(result)
 
 # %%
-# A table gives each dipole's place in several frames. :meth:`~mne_smc.SMCResult.save` keeps the
-# whole result, and :func:`mne_smc.viz.add_to_report` puts all the pictures in a report.
+# The table gives each dipole's region and position, and the probability that a source lies within
+# 20 mm of it. :meth:`~mne_smc.SMCResult.save` keeps the whole result, and
+# :func:`mne_smc.viz.add_to_report` puts all the pictures in a report.
 table = result.to_data_frame(subjects_dir=subjects_dir)
-table[["hemi", "mni_x_mm", "mni_y_mm", "mni_z_mm", "peak_time_s", "region_radius_mm"]].round(2)
+table[["region", "probability", "mni_x_mm", "mni_y_mm", "mni_z_mm", "peak_time_s"]].round(2)
 
 # sphinx_gallery_thumbnail_number = 2

@@ -9,7 +9,7 @@ Follow a real response window by window, as the paper does with its own recordin
 # %%
 # The recording has no MRI, so the sources are put on the template's cortex, in a spherical head.
 # Expect the anatomy to be off by a centimetre. The covariance is only the diagonal of the
-# baseline's; the default noise model makes up for what it lacks.
+# baseline's. That is enough, as the default model measures the noise in the data.
 import mne
 
 import mne_smc
@@ -21,8 +21,8 @@ evoked, forward, noise_cov = datasets.load_somatosensory(subjects_dir)
 figure = evoked.plot(picks="mag")
 
 # %%
-# No window is needed, but windows let us look at the response stage by stage. The first one lies
-# before the stimulus, where there should be nothing to find.
+# One fit can take the whole response, but short windows give surer answers, and show it stage by
+# stage. The first one lies before the stimulus, where there should be nothing to find.
 windows = [(-0.045, -0.015), (0.020, 0.035), (0.035, 0.050), (0.050, 0.075)]
 results = mne_smc.apply_smc_windows(evoked, forward, noise_cov, windows=windows, rng=0)
 for result in results:

@@ -42,8 +42,10 @@ brain = viz.plot_cortex(result, subjects_dir=subjects_dir)
 # %%
 # Did the sampler work?
 # ---------------------
-# The exponent should climb to 1 step by step. If another ``rng`` gives other probabilities, raise
-# ``n_particles``.
+# The sampler moves from the prior to the posterior by raising the likelihood to an exponent, which
+# should climb to 1 step by step. The Monte Carlo error says how much the probabilities would change
+# with another ``rng``. If it is too large for your purpose, raise ``n_particles``.
+print(f"Monte Carlo error: {result.monte_carlo_error:.2f}")
 figure = viz.plot_history(result)
 
 # %%

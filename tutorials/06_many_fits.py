@@ -54,13 +54,14 @@ print(results[0])
 # %%
 # The clusters
 # ------------
-# Their number is inferred, and each dipole counts with its own uncertainty.
+# Their number is inferred, and each dipole counts with its own uncertainty. A cluster's ``region``
+# is the finest anatomical name that holds half of its dipoles' probability maps.
 clusters, members = results.get_clusters(return_members=True)
-clusters[["cluster", "n_spikes", "label", "spread_mm", "mni_x_mm", "mni_y_mm", "mni_z_mm"]].round(1)
+clusters[["n_spikes", "region", "region_radius_mm", "mni_x_mm", "mni_y_mm", "mni_z_mm"]].round()
 
 # %%
 # The second table says why a mark is in no cluster.
-members.loc[members["cluster"] == 0, ["epoch", "label", "left_out"]]
+members.loc[members["cluster"] == 0, ["epoch", "region", "probability", "left_out"]]
 
 # %%
 # This head is the template, so its MRI is known. For a patient's own, pass ``subjects_dir``.

@@ -7,8 +7,8 @@ ERP CORE, by Kappenman, Farrens, Zhang, Stewart and Luck.
 """
 
 # %%
-# A letter appeared at 0 s. One in five was a target, and the rest, whose average is the cleaner
-# one, are fitted. The electrodes have standard positions, and there is no MRI.
+# A letter appeared at 0 s. One in five was a target. We fit the non-targets, whose average has more
+# trials. The electrodes have standard positions, and there is no MRI.
 import mne
 
 import mne_smc
@@ -21,13 +21,17 @@ forward = mne_smc.make_standard_forward(evoked.info)
 
 # %%
 # The P1 and the N1 fall between 80 and 200 ms. They are expected from the visual cortex at the back
-# of both hemispheres. With so few electrodes the regions are wide: read each label together with
-# its probability.
+# of both hemispheres. With so few electrodes the positions are uncertain, so a dipole's ``region``
+# may be a whole lobe. Its ``probability`` is the chance that a source lies within 20 mm of it.
 result = mne_smc.apply_smc(evoked, forward, tmin=0.08, tmax=0.2, rng=0)
 print(result)
 figure = viz.plot_mri(result, mode="glass")
-for labels in result.to_data_frame()["label_probabilities"]:
-    print({name: round(chance, 2) for name, chance in labels.items() if chance > 0.05})
+
+# %%
+# You can also ask about a region of your choice. The answer is the probability that at least one
+# source lies there, whatever the number of dipoles.
+for region in ("left occipital lobe", "right occipital lobe", "frontal lobe"):
+    print(f"{region}: {result.get_probability(region):.2f}")
 
 # %%
 # Check how much of the measured field the dipoles explain.

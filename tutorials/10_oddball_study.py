@@ -22,7 +22,7 @@ figures = mne.viz.plot_compare_evokeds(conditions, picks="MiPa", show_sensors=Fa
 
 # %%
 # The targets evoke a P3 at this parietal electrode. One call finds the sources that the subjects
-# share. It fits the mean of all four conditions, so no contrast has a say in where they are.
+# share. It fits the mean of all four conditions, so no contrast influences where they are.
 forward = mne_smc.make_standard_forward(conditions["letter/target"][0].info)
 group = mne_smc.apply_smc_group(conditions, forward, rng=0)
 print(group)

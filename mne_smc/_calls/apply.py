@@ -47,8 +47,9 @@ def apply_smc(
 ) -> SMCResult:
     """Estimate how many dipoles there are, where they are and their time courses.
 
-    The dipoles come and go but stay in place, so the window can hold the whole response. The
-    posterior is sampled with the semi-analytic Sequential Monte Carlo method of [1]_.
+    Each dipole keeps its position but has its own time course, so the window can hold the whole
+    response. A window around the part that you ask about gives a surer answer. The posterior is
+    sampled with the semi-analytic Sequential Monte Carlo method of [1]_.
 
     Parameters
     ----------
@@ -63,8 +64,8 @@ def apply_smc(
         source space. Or an operator from :func:`make_smc_operator`.
     noise_cov : mne.Covariance | None
         The covariance of the noise in a single trial; it is divided by ``evoked.nave``. The default
-        noise model measures the noise in the data, and uses as much of the covariance as agrees
-        with them. With None and ``noise_model="fixed"``, each sensor type gets the variance of its
+        noise model only starts from it and measures the noise in the data, so it can do without
+        one. With None and ``noise_model="fixed"``, each sensor type gets the variance of its
         noisiest channel in ``noise_window``.
     tmin, tmax : float | None
         The window, in seconds. By default it runs from 0 s, or from the first sample if it would
@@ -89,7 +90,7 @@ def apply_smc(
     location_prior : array | mne.Label | list of mne.Label | source estimate | None
         A non-negative weight for each source point. Labels allow their vertices only. A source
         estimate is averaged over time, and the points that it lacks are ruled out. With None, the
-        default noise model favours points near the sensors, and the fixed one none.
+        default noise model favours points near the sensors, and the fixed one treats all alike.
     loose : float
         The prior variance across the cortical normal, relative to that along it: 1 is free and
         0 is fixed. Points of a volume stay free.
@@ -106,14 +107,16 @@ def apply_smc(
         ``conf`` include. ``"auto"`` is 2.5 mm with MEG and 3.5 mm without, 4.5 and 7 mm on
         ``fsaverage``, and 0 with ``noise_model="fixed"``.
     n_particles : int
-        The number of particles. The time is proportional to it. A fit that would need more than
-        16 GiB of memory is refused.
+        The number of particles. More take longer, and lower
+        :attr:`SMCResult.monte_carlo_error`. A fit that would need more than 16 GiB of memory is
+        refused.
     rank : None | "info" | "full" | dict
         The rank of the covariance, as in :func:`mne.compute_rank`. None estimates it. A rank
         above the estimate is not used, and gives a warning.
     ica : mne.preprocessing.ICA | list of mne.preprocessing.ICA | None
-        The ICA, or all those, that cleaned the data. It also took from the response whatever
-        resembled the components in its ``exclude``, so their patterns are ignored.
+        The ICA that cleaned the data, or a list if there were several. Removing a component also
+        removes the part of the response that resembles it. The fit allows for that, by ignoring
+        the field patterns of the components in ``ica.exclude``.
     rng : int | numpy.random.Generator | None
         The seed. One seed gives one result, for any ``n_jobs``.
     n_jobs : int | None
@@ -129,7 +132,7 @@ def apply_smc(
 
     See Also
     --------
-    apply_smc_windows, apply_smc_epochs, apply_smc_band
+    apply_smc_windows, apply_smc_epochs, apply_smc_group, apply_smc_band
 
     References
     ----------

@@ -92,7 +92,8 @@ def apply_smc_ica(
 
     A map gets a pair if that is its most probable explanation and the two dipoles lie farther apart
     than they are uncertain. Otherwise it gets one dipole. A map that is no brain source gets one
-    too: its residual variance tells. The ``region`` of a blink or an eye movement is ``"eyes"``.
+    too, but with a large residual variance. The ``region`` of a blink or an eye movement is
+    ``"eyes"``.
 
     Parameters
     ----------
@@ -105,7 +106,8 @@ def apply_smc_ica(
     symmetric : bool
         Whether pairs are allowed.
     rng, n_jobs, verbose, **options
-        As in :func:`apply_smc`, but for the options on the count, the noise and ``moment_std``.
+        As in :func:`apply_smc`. ``n_dipoles``, ``max_dipoles``, ``noise_model`` and ``moment_std``
+        cannot be set.
 
     Returns
     -------

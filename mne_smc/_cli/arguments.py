@@ -32,19 +32,29 @@ def _auto_or_number(text: str) -> str | float:
 def _add_model_arguments(command: argparse.ArgumentParser) -> None:
     template = command.add_argument_group("the template head, used if there is no -fwd.fif")
     template.add_argument("--montage", help="an electrode file, or the name of one of MNE's caps")
-    template.add_argument("--spacing", type=float, metavar="MM", help="of the grid (default: 6)")
+    template.add_argument(
+        "--spacing", type=float, metavar="MM", help="the source grid's spacing (default: 6)"
+    )
 
     model = command.add_argument_group("options of apply_smc", argument_default=argparse.SUPPRESS)
     noise = "the start and the end, in seconds, of a stretch with no response"
     model.add_argument("--noise-window", type=float, nargs=2, metavar=("A", "B"), help=noise)
     model.add_argument("--symmetric", action="store_true", help="allow mirrored pairs of dipoles")
-    error = "the head model's position error"
+    error = "the head model's error of position, in m (default: auto)"
     model.add_argument("--coreg-std", type=_auto_or_number, metavar="{auto,M}", help=error)
-    model.add_argument("--moment-std", type=_auto_or_number, metavar="{auto,A_M}")
-    model.add_argument("--noise-model", choices=["auto", "fixed"])
-    model.add_argument("--loose", type=float, metavar="X")
-    for name in ("--n-dipoles", "--max-dipoles", "--n-particles", "--n-jobs"):
-        model.add_argument(name, type=int, metavar="N")
+    strength = "the prior standard deviation of a dipole's moment, in Am (default: auto)"
+    model.add_argument("--moment-std", type=_auto_or_number, metavar="{auto,A_M}", help=strength)
+    kind = "measure the noise in the data (auto, the default), or trust the covariance (fixed)"
+    model.add_argument("--noise-model", choices=["auto", "fixed"], help=kind)
+    loose = "from 0 for dipoles along the cortical normal to 1 for free ones (default: 1)"
+    model.add_argument("--loose", type=float, metavar="X", help=loose)
+    for name, meaning in {
+        "--n-dipoles": "the number of dipoles, if it is known (default: infer it)",
+        "--max-dipoles": "the largest number of dipoles (default: 10)",
+        "--n-particles": "the sampler's size; more give a steadier answer (default: 1000)",
+        "--n-jobs": "the number of threads (default: all cores)",
+    }.items():
+        model.add_argument(name, type=int, metavar="N", help=meaning)
 
 
 def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
@@ -52,12 +62,18 @@ def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
         "--bads", action="append", metavar="NAME", help="a channel to leave out; may be repeated"
     )
     command.add_argument("--tmin", type=float, help="the window's start in seconds (default: 0)")
-    command.add_argument("--tmax", type=float, help="its end in seconds (default: the last sample)")
+    command.add_argument(
+        "--tmax", type=float, help="the window's end in seconds (default: the last sample)"
+    )
     command.add_argument("--baseline", action="store_true", help="subtract the mean before 0 s")
     command.add_argument(
         "--no-report", action="store_true", help="write no .html beside the result"
     )
-    command.add_argument("--subjects-dir", type=Path, help="for MNI positions, labels and pictures")
+    command.add_argument(
+        "--subjects-dir",
+        type=Path,
+        help="FreeSurfer's folder, for MNI positions, names and pictures",
+    )
     command.add_argument("--subject", help="the FreeSurfer subject (default: the source space's)")
 
 
@@ -65,7 +81,7 @@ def _add_group_arguments(group: argparse.ArgumentParser) -> None:
     group.add_argument("files", type=Path, nargs="+", help="a file of averages for each subject")
     group.add_argument("--forward", type=Path, help="a -fwd.fif for all (default: the template)")
     group.add_argument("--cov", type=Path, help="a -cov.fif (default: measure the noise)")
-    condition = "one to use, by its name or its index from 0; may be repeated (default: all)"
+    condition = "a condition to use, by name or by index from 0; may be repeated (default: all)"
     group.add_argument("--condition", action="append", metavar="NAME", help=condition)
     compare = "two conditions to test; may be repeated (default: the two, if there are two)"
     group.add_argument("--compare", action="append", nargs=2, metavar=("A", "B"), help=compare)
@@ -82,7 +98,9 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     )
     fit.add_argument("forward", type=Path, nargs="?", help="a -fwd.fif (default: the template)")
     fit.add_argument("cov", type=Path, nargs="?", help="a -cov.fif (default: from the baseline)")
-    fit.add_argument("--condition", help="its name, or its index from 0; or the name of a mark")
+    fit.add_argument(
+        "--condition", help="the condition to fit, by name or by index from 0; or a mark's name"
+    )
     fit.add_argument("--each", action="store_true", help="fit each epoch, and find the clusters")
     fit.add_argument("--out", type=Path, help="the result's file (default: NAME-smc.h5, here)")
     _add_shared_arguments(fit)
@@ -90,7 +108,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     cutting = fit.add_argument_group("a continuous recording, such as an .edf, a .vhdr or a .ds")
     marks = "a mark to cut epochs at, by its name or its trigger code; may be repeated"
     cutting.add_argument("--events", action="append", metavar="NAME", help=marks)
-    epoch = "its start and its end in seconds (default: -0.2 0.5, and -0.5 0.3 for spikes)"
+    epoch = "the epoch's start and end in seconds (default: -0.2 0.5, or -0.5 0.3 for spikes)"
     cutting.add_argument("--epoch", type=float, nargs=2, metavar=("A", "B"), help=epoch)
     band = "the band to keep in Hz, with 0 for no limit at that end (default: no filter)"
     cutting.add_argument("--filter", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)

@@ -14,13 +14,15 @@ from .._results.regions import EYES
 from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults, fits_of
 from .._results.set_summary import summarise_clusters
-from .._results.summary import summarise, write_position, write_text
+from .._results.summary import describe_span, summarise, write_position, write_text
 from .._results.table import POSITIONS
 from .._template.regions import place_of
 from .targets import Saved, Stage, Targets
 
 #: Labels that have less of a map than this are not listed.
 FAINTEST_LABEL = 0.2
+#: The summary shows the first two, and the labels' probabilities get lines of their own.
+_NOT_IN_DETAILS = ["region", "probability", "label_probabilities"]
 #: Text that a spreadsheet would run as a formula. A plain signed number is none.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+@-]|[\t\r])")
 
@@ -37,27 +39,32 @@ def _write_cell(heading: str, row: dict[str, Any]) -> str:
     return str(value)
 
 
-def print_table(table: pd.DataFrame) -> None:
-    """Print every column of a table on a line. A label is left out unless its map supports it."""
+def print_details(table: pd.DataFrame, noun: str) -> None:
+    """Print a line for each column of a table, except those that its summary has shown."""
     rows = table.to_dict("records")
-    names = table.dropna(axis=1, how="all").columns.drop("label_probabilities", errors="ignore")
+    names = table.dropna(axis=1, how="all").columns.drop(_NOT_IN_DETAILS, errors="ignore")
     cells = {name: [_write_cell(name, row) for row in rows] for name in names}
+    note = ' (the atlas label is "-" unless it holds half of the map)' * ("label" in cells)
+    print(f"Details of each {noun}{note}:")
     print(pd.DataFrame(cells).T.to_string(header=False))
     for number, row in enumerate(rows, 1):
         labels = (row.get("label_probabilities") or {}).items()
         likeliest = [f"{name} {chance:.0%}" for name, chance in labels if chance >= FAINTEST_LABEL]
         if likeliest and row["region"] != EYES:
             print(f"The map of dipole {number}: {', '.join(likeliest)}")
+    print()
 
 
 def print_result(result: SMCResult, **anatomy: Any) -> None:
-    """Print all columns, and last the report's own table, so that it stays on the screen."""
+    """Print the report's summary, and then the other columns of the table."""
     fit = fit_of(result)
+    # The command has named the condition already.
+    summary = summarise(fit, find_anatomy(fit.layout, **anatomy), named=False)
+    print(f"\n{write_text(summary._replace(title=f'{describe_span(fit)}, {summary.title}'))}\n")
     if fit.n_dipoles:
-        print_table(result.to_data_frame(**anatomy))
+        print_details(result.to_data_frame(**anatomy), "dipole")
     else:
         print("No dipole was found.")
-    print(f"\n{write_text(summarise(fit, find_anatomy(fit.layout, **anatomy)))}\n")
 
 
 def print_errors(found: list[mne.Dipole], truth: list[mne.Dipole]) -> None:
@@ -105,9 +112,9 @@ def write_report(result: Saved, targets: Targets, stage: Stage, **options: Any) 
 def write_set(results: SMCResults, targets: Targets, stage: Stage, **anatomy: Any) -> None:
     """Print the clusters, and write their tables, the images that apply, and the report."""
     clusters, members = results.get_clusters(**anatomy, return_members=True)
-    if len(clusters):
-        print_table(clusters)
     print(f"\n{write_text(summarise_clusters(fits_of(results), clusters, members))}\n")
+    if len(clusters):
+        print_details(clusters, "cluster")
     for ending, table in (("-clusters.csv", clusters), ("-dipoles.csv", members)):
         write_csv(table, stage(targets.others[ending]))
     layout = fit_of(next(result for result in results if result)).layout

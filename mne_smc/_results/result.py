@@ -120,8 +120,18 @@ class SMCResult:
 
     @property
     def warnings(self) -> list[str]:
-        """The fit's reasons to distrust it."""
+        """The warnings about the inputs and the fit. :doc:`/inputs` explains each."""
         return list_warnings(self._fit)
+
+    @property
+    def monte_carlo_error(self) -> float:
+        """The standard error of the probabilities that is due to sampling.
+
+        It is measured between independent runs of the sampler (islands), for the probability of the
+        likeliest count and for that of a typical dipole, and is the larger of the two. It is NaN
+        for a result that was fitted before release 0.3.
+        """
+        return float(self._fit.posterior.monte_carlo_error)
 
     @property
     def moment_cov(self) -> Array:
@@ -143,22 +153,22 @@ class SMCResult:
 
     @property
     def noise_scale(self) -> float:
-        """The inferred standard deviation of the noise, over that of ``noise_cov / nave``."""
+        """The noise's inferred standard deviation, relative to that of ``noise_cov / nave``."""
         return self._fit.found.noise_scale
 
     @property
     def n_effective_samples(self) -> float:
-        """The number of independent samples that the window is worth."""
+        """The effective number of independent samples in the window."""
         return self._fit.posterior.n_effective_samples
 
     @property
     def background(self) -> float:
-        """The power of brain-like activity that the covariance misses, over the noise's."""
+        """The power of ongoing brain activity that the covariance misses, relative to the noise."""
         return self._fit.posterior.background
 
     @property
     def gain_error(self) -> float:
-        """The inferred relative error of the sensors' gains; 0 if the data show none."""
+        """The inferred sensor-wise error of the forward model, as a share; 0 if there is none."""
         return self._fit.posterior.gain_error
 
     @property
@@ -317,7 +327,7 @@ class SMCResult:
         ----------
         inst : mne.Evoked | mne.Epochs | mne.io.Raw
             The data, which need not be loaded. Channels are matched by name, and bad or missing
-            ones are done without. Its projectors and its EEG reference may differ from the fit's.
+            ones are left out. Its projectors and its EEG reference may differ from the fit's.
         verbose : bool | str | int | None
             The log level.
 

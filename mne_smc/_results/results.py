@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 class SMCResults(Sequence[SMCResult | None]):
     """A sequence with one :class:`SMCResult` per fit, and None where a fit failed.
 
-    The calls for many fits return one. To gather your own, such as a group's on the template, pass
-    a list: ``SMCResults([first, second])``.
+    The calls for many fits return one. To gather your own, such as a patient's runs, pass a
+    list: ``SMCResults([first, second])``.
 
     Parameters
     ----------
@@ -86,8 +86,8 @@ class SMCResults(Sequence[SMCResult | None]):
         Returns
         -------
         table : pandas.DataFrame
-            Its columns, after the fit's index, its window or epoch, and its number of dipoles
-            with that number's probability.
+            The first columns give the fit's index, its window or epoch, and its number of dipoles
+            with that number's probability. Those of :meth:`SMCResult.to_data_frame` follow.
         """
         from .table import make_set_table
 

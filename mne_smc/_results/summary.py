@@ -167,6 +167,14 @@ def own_anatomy(fit: Fit) -> Anatomy:
     return Anatomy(fit.layout, None, fit.layout.subject in TEMPLATES, None)
 
 
+def _describe_sampling(fit: Fit) -> list[str]:
+    error = fit.posterior.monte_carlo_error
+    if np.isnan(error):
+        return []
+    size = "below 0.01" if error < 0.01 else f"{error:.2f}"
+    return [f"Monte Carlo error of these probabilities: {size} (standard error)"]
+
+
 def summarise(fit: Fit, anatomy: Anatomy | None = None, *, named: bool = True) -> Summary:
     """Describe a result. The title says which data were fitted if they are to be `named`."""
     from .table import make_rows
@@ -180,7 +188,7 @@ def summarise(fit: Fit, anatomy: Anatomy | None = None, *, named: bool = True) -
     return Summary(
         f"{describe_data(fit)}, {title}" if named else title,
         [_cells(row, fit) for row in make_rows(fit, anatomy or own_anatomy(fit))],
-        [explained, f"count: {counts}"],
+        [explained, f"count: {counts}", *_describe_sampling(fit)],
         list_warnings(fit),
     )
 

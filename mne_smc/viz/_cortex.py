@@ -10,10 +10,10 @@ from matplotlib.colors import Colormap, Normalize
 
 from .._results.anatomy import SubjectsDir, find_anatomy
 from .._results.record import Fit
-from .._results.result import SMCResult, fit_of
-from .._results.results import SMCResults, fits_of
-from .._results.sets.frame import finished
+from .._results.result import SMCResult
+from .._results.results import SMCResults
 from . import _surface as surface
+from ._fits import fits_to_draw
 from ._overlays import SMOOTHING, THRESHOLD, busy_spots, density_overlay, posterior_overlay
 from ._style import HEAT, add_dipole_legend, finish, make_axes
 
@@ -91,11 +91,11 @@ def plot_cortex(
     Parameters
     ----------
     result : SMCResult | SMCResults
-        The fit or the fits, on any kind of source space.
+        The fit or the fits, on any kind of source space. To draw a density, pass its set.
     subject, subjects_dir
         As in :meth:`mne_smc.SMCResult.to_data_frame`.
     smoothing : float
-        The width, in mm, of the bell that is drawn around each point's probability.
+        The standard deviation, in mm, of the Gaussian that smooths the map.
     threshold : float
         The share of the peak, from 0 to 1, below which the map is not coloured. With several
         dipoles it is a share of the lowest of their peaks, so that each shows.
@@ -117,7 +117,7 @@ def plot_cortex(
         A Brain if pyvista draws, ``interactive`` is True and there are no ``axes``.
     """
     is_set = isinstance(result, SMCResults)
-    fits = finished(fits_of(result)) if isinstance(result, SMCResults) else [fit_of(result)]
+    fits = fits_to_draw(result)
     colors = check_look(threshold, cmap)
     if not smoothing > 0:
         raise ValueError(f"smoothing must be a positive width in mm, got {smoothing!r}.")

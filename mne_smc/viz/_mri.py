@@ -11,10 +11,11 @@ from .._core.common import Array
 from .._results.anatomy import Anatomy, SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.regions import name_region, share_out
-from .._results.result import SMCResult, fit_of
-from .._results.results import SMCResults, fits_of
+from .._results.result import SMCResult
+from .._results.results import SMCResults
 from .._results.sets import frame
 from ._density import make_density
+from ._fits import fits_to_draw
 from ._slices import (
     PLANES,
     SCALE_LABEL,
@@ -132,7 +133,7 @@ def plot_mri(
     Parameters
     ----------
     result : SMCResult | SMCResults
-        The fit or the fits, on any kind of source space.
+        The fit or the fits, on any kind of source space. To draw a density, pass its set.
     subject, subjects_dir
         As in :meth:`mne_smc.SMCResult.to_data_frame`.
     mode : "slices" | "glass"
@@ -153,7 +154,7 @@ def plot_mri(
         The figure.
     """
     is_set = isinstance(result, SMCResults)
-    fits = frame.finished(fits_of(result)) if isinstance(result, SMCResults) else [fit_of(result)]
+    fits = fits_to_draw(result)
     if mode not in ("slices", "glass"):
         raise ValueError(f"mode must be 'slices' or 'glass', got {mode!r}.")
     if not 0 <= threshold < 1:

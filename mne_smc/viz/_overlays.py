@@ -15,7 +15,7 @@ from .._results.sets.frame import make_density
 from . import _surface as surface
 from ._style import dipole_color
 
-#: The standard deviation (mm, on the inflated surface) of the bell drawn around each point.
+#: The standard deviation (mm, on the inflated surface) of the Gaussian drawn around each point.
 SMOOTHING = 6.0
 #: A point of a volume is drawn at the nearest vertex, if that is no further than this (mm).
 FARTHEST_VERTEX = 10.0

@@ -77,7 +77,7 @@ def read_cortex(folder: Path) -> list[Hemisphere]:
 
 
 def spread(surface: Hemisphere, vertices: Array, mass: Array, width: float) -> Array:
-    """Sum a bell of height `mass` and standard deviation `width` (mm) around each vertex."""
+    """Sum a Gaussian of height `mass` and standard deviation `width` (mm) at each vertex."""
     values, tree = np.zeros(len(surface.points)), KDTree(surface.points)
     for vertex, height in zip(vertices[mass > 0], mass[mass > 0], strict=True):
         near = tree.query_ball_point(surface.points[vertex], 3 * width)

@@ -97,7 +97,9 @@ def test_new_options_go_to_the_fit_and_memory_takes_one_line(folder, capsys, mon
 def test_demo_with_no_display(tmp_path):
     bare = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}
     command = [sys.executable, "-m", "mne_smc", "demo", "--out", str(tmp_path / "new")]
-    done = subprocess.run(command, env=bare, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        command, env=bare, cwd=tmp_path, capture_output=True, text=True, check=True
+    )
     rows = done.stdout.split("error (mm)\n")[1].splitlines()[:3]
     assert all(0 < float(row.split()[-1]) < 10 for row in rows)  # They lie off the grid.
     assert read_smc(tmp_path / "new/demo-smc.h5").n_dipoles == 3

@@ -1,8 +1,9 @@
 """Results in HDF5."""
 
+import json
 import shutil
 import stat
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import h5py
@@ -12,7 +13,7 @@ import pytest
 from scipy import sparse
 from simulation import simulate
 
-from mne_smc import SMCResult, SMCResults, apply_smc_windows, read_smc
+from mne_smc import Posterior, SMCResult, SMCResults, apply_smc_windows, read_smc
 from mne_smc._results.files import io, migration, seal
 from mne_smc._results.result import fit_of
 
@@ -35,9 +36,12 @@ def test_round_trip(volume, cortex, kind, tmp_path):
     prior = np.arange(case.forward["nsource"]) + 1
     options = {"location_prior": prior, "rank": {"meg": 300}, "poisson_mean": np.float32(4)}
     options["max_dipoles"] = np.int64(9)
+    if kind == "other count":  # Such faint dipoles leave the count at its broad Poisson prior.
+        options |= {"noise_model": "fixed", "moment_std": 1e-13}
     result = case.fit(n_dipoles=0 if kind == "empty" else None, **options)
     if kind == "other count":
         result = result.with_n_dipoles(int(np.argsort(result.n_dipoles_probability)[-2]))
+        assert result.n_dipoles != result.n_dipoles_probability.argmax()
     result.save(tmp_path / "a-smc.h5")
     again = read_smc(tmp_path / "a-smc.h5")
     np.testing.assert_equal(contents(again), contents(result))
@@ -57,6 +61,20 @@ def test_released_formats_still_open(version, tmp_path):
     np.testing.assert_allclose(result.to_data_frame()["peak_time_s"], [0.06, 0.09], atol=0.011)
     assert result.residual.data.shape == (len(result.fitted.ch_names), len(result.times))
     assert result.stc.data.sum() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_files_have_no_monte_carlo_error(version):
+    result = read_smc(DATA / f"version{version}-smc.h5")
+    assert np.isnan(result.monte_carlo_error)
+    assert "Monte Carlo" not in repr(result) + result._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["version3-smc.h5", "version3-group-smc.h5"])
+def test_the_files_of_this_version_hold_every_field(name):
+    with h5py.File(DATA / name) as file:
+        saved = json.loads(file["index"][:].tobytes())["fit"]["posterior"]
+    assert set(saved) == {field.name for field in fields(Posterior)}
 
 
 @pytest.mark.parametrize("version", [1, 2])

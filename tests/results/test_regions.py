@@ -70,7 +70,9 @@ def test_an_unsupported_label_is_not_printed(fitted, capsys):
     printed = capsys.readouterr().out
     assert "halamus" not in printed
     assert "10  -20   10" in printed  # To the nearest centimetre, as the map is that wide.
-    assert "\n".join(repr(result).splitlines()[1:4]) in printed
+    assert printed.index("\n".join(repr(result).splitlines()[1:4])) < printed.index("head_x_mm")
+    details = printed[printed.index("\ndipole ") :].split("\n\n")[0].strip().splitlines()
+    assert {len(line.split()) for line in details if not line.startswith("The map")} == {3}
 
 
 def test_a_subjects_white_matter_goes_to_the_nearest_gyrus(fitted, tmp_path):

@@ -7,9 +7,10 @@ import mne
 import numpy as np
 import pytest
 from crafted import crafted
+from scipy.stats import poisson
 from simulation import PAPER, TARGETS, simulate
 
-from mne_smc import SMCResult, read_smc
+from mne_smc import SMCResult, apply_smc, make_smc_operator, read_smc
 from mne_smc._results.centre import radial_axes
 from mne_smc._results.result import fit_of
 
@@ -63,6 +64,21 @@ def test_goodness_of_fit(volume):
     assert result.explained_variance == pytest.approx(1 - left.sum() / total.sum(), abs=0.01)
     assert row["explained_variance"] == result.explained_variance
     assert f"explained variance: {100 * result.explained_variance:.0f}%" in repr(result)
+
+
+def test_the_monte_carlo_error_is_that_of_the_probabilities(case):
+    # Dipoles this faint cannot be seen, so the count's posterior is exactly its Poisson prior.
+    options = {"noise_model": "fixed", "moment_std": 1e-14, "poisson_mean": 1.5, "tmax": 0.004}
+    operator = make_smc_operator(case.evoked.info, case.forward, case.cov)
+    results = [
+        apply_smc(case.evoked, operator, n_particles=200, rng=k, **options) for k in range(12)
+    ]
+    errors = [result.n_dipoles_probability[1] - poisson.pmf(1, 1.5) for result in results]
+    stated = [result.monte_carlo_error for result in results]
+    # The standard error of this ratio's log is about 0.25.
+    assert 1 / 2.5 < np.linalg.norm(errors) / np.linalg.norm(stated) < 2.5
+    for text in (repr(results[np.argmax(stated)]), results[np.argmax(stated)]._repr_html_()):
+        assert f"Monte Carlo error of these probabilities: {max(stated):.2f}" in text
 
 
 def test_table_and_summary(fitted):
