@@ -71,6 +71,6 @@ for name, prior in {
 # %%
 # The evidence rises when a prior agrees with the data, as the count and the map do. ``loose``
 # favours moments along the cortical normal. That suits real cortex, but the simulated dipoles do
-# not follow it, so the evidence falls.
+# not follow it, so the evidence does not rise.
 
 # sphinx_gallery_thumbnail_number = 2

@@ -9,9 +9,9 @@ software, not a medical device.
 # %%
 # The marks
 # ---------
-# Of 40 simulated marks, 22 are spikes from a left temporal focus and 10 from a right parietal one.
-# Each spike arises a few mm from its focus, and is seen once, in a single trial's noise. Four more
-# come from elsewhere, and four marks are false.
+# Of 24 simulated marks, 12 are spikes from a left temporal focus and 6 from a right parietal one.
+# Each spike arises a few mm from its focus, and is seen once, in a single trial's noise. Three more
+# come from elsewhere, and three marks are false.
 import tempfile
 from pathlib import Path
 
@@ -29,13 +29,13 @@ info, forward = datasets.make_template_forward(spacing=7.0)
 noise_cov = mne.make_ad_hoc_cov(info, {"grad": 5e-12, "mag": 2e-13})
 
 temporal, parietal = (-0.05, 0.02, 0.04), (0.035, -0.02, 0.09)
-elsewhere = [(0.03, 0.06, 0.07), (-0.02, -0.05, 0.07), (-0.02, 0.04, 0.1), (0.055, 0.01, 0.04)]
-origins = np.array(22 * [temporal] + 10 * [parietal] + elsewhere) + rng.normal(0, 0.003, (36, 3))
+elsewhere = [(0.03, 0.06, 0.07), (-0.02, -0.05, 0.07), (-0.02, 0.04, 0.1)]
+origins = np.array(12 * [temporal] + 6 * [parietal] + elsewhere) + rng.normal(0, 0.003, (21, 3))
 times = np.arange(-75, 26) / info["sfreq"]
 spike = np.exp(-0.5 * (times / 0.008) ** 2)
 
-data = np.sqrt(noise_cov.data)[:, None] * rng.normal(size=(40, info["nchan"], len(times)))
-for epoch, origin in zip(rng.permutation(40), origins, strict=False):
+data = np.sqrt(noise_cov.data)[:, None] * rng.normal(size=(24, info["nchan"], len(times)))
+for epoch, origin in zip(rng.permutation(24), origins, strict=False):
     point = np.linalg.norm(forward["source_rr"] - origin, axis=1).argmin()
     field = forward["sol"]["data"][:, 3 * point + 1]  # The dipole points forwards.
     data[epoch] += np.outer(field, rng.uniform(150e-9, 300e-9) * spike)
@@ -87,4 +87,4 @@ with tempfile.TemporaryDirectory() as name:
 local = {"processes": False, "n_workers": 2, "threads_per_worker": 1, "protocol": "tcp://"}
 local |= {"host": "127.0.0.1", "dashboard_address": None}
 with Client(**local), joblib.parallel_config(backend="dask"):
-    print(mne_smc.apply_smc_epochs(spikes[:6], forward, noise_cov, **options))
+    print(mne_smc.apply_smc_epochs(spikes[:4], forward, noise_cov, **options))

@@ -30,7 +30,7 @@ figure = viz.plot_mri(result, mode="glass")
 # %%
 # You can also ask about a region of your choice. The answer is the probability that at least one
 # source lies there, whatever the number of dipoles.
-for region in ("left occipital lobe", "right occipital lobe", "frontal lobe"):
+for region in ("occipital lobe", "parietal lobe", "frontal lobe"):
     print(f"{region}: {result.get_probability(region):.2f}")
 
 # %%

@@ -35,8 +35,8 @@ group.compare("letter/target", "letter/standard").round(3)
 
 # %%
 # One figure shows each source beside its waveforms, with bars where the conditions differ. The P3
-# comes from wide parts of the cortex. A dipole summarises its field well, but its region is large,
-# and its position is not to be read as a generator.
+# comes from wide parts of the cortex, so the fit may warn that the response looks widespread. The
+# dipoles still summarise its field, but their positions should not be read as its generators.
 contrasts = [(f"{task}/target", f"{task}/standard") for task in ("letter", "case")]
 figure = viz.plot_group(group, contrasts=contrasts)
 

@@ -120,7 +120,7 @@ class SMCResult:
 
     @property
     def warnings(self) -> list[str]:
-        """The warnings about the inputs and the fit. :doc:`/inputs` explains each."""
+        """The warnings about the inputs and the fit. :doc:`/warnings` explains each."""
         return list_warnings(self._fit)
 
     @property
