@@ -103,7 +103,8 @@ def locate(
     rows = np.flatnonzero(weights > 1e-6 * weights.max())
     weights = particles.weights[rows] / particles.weights[rows].sum()
     samples, sources = particles.positions[rows, :count], particles.sources[rows, :count]
-    positions, least_width = peaks[:count], blur.std if blur else 0.0
+    # Samples that keep to the grid need a kernel that bridges its points.
+    positions, least_width = peaks[:count], blur.std if blur and not off_grid else 0.0
     for _ in range(min(count, 2)):
         order = _match(positions, samples)
         samples = np.take_along_axis(samples, order[..., None], axis=1)

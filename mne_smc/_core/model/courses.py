@@ -65,7 +65,7 @@ def _dipole_evidence(fields: Array, probes: Array) -> Array:
     """Return, roughly, the log Bayes factor of one dipole against noise for each white field."""
     n_points, n_orient, n_modes = probes.shape
     along = (probes.reshape(-1, n_modes) @ fields.T.astype(np.float32)) ** 2
-    energy = sum(along.reshape(n_points, n_orient, -1).transpose(1, 0, 2))
+    energy = np.einsum("paf->pf", along.reshape(n_points, n_orient, -1))
     best = energy.max(axis=0)
     fit = best / 2 + np.log(np.exp(((energy - best) / 2).clip(-50)).mean(axis=0))
     return fit - n_orient / 2 * (1 + np.log((best / n_orient).clip(1)))

@@ -127,8 +127,8 @@ class DipoleModel:
         """Steer the guide, in each episode, by the residual of a random particle.
 
         Every other time one of its dipoles is left out first. That marks the sources already
-        found, for the particles that lack them. The two alternate, as the islands share the guide, and a
-        run of one kind would mislead them all.
+        found, for the particles that lack them. The two kinds alternate, as the islands share the
+        guide, and a run of one kind would mislead them all.
         """
         n_episodes = population.level.shape[1]
         drawn = np.atleast_1d(rng.choice(len(weights), n_episodes, p=weights))
