@@ -14,7 +14,7 @@ from simulations import tangents
 from tables import Row, show
 
 from mne_smc import datasets, make_standard_forward
-from mne_smc._core.model.episodes import reduce_segment
+from mne_smc._core.model.components import reduce_segment
 from mne_smc._core.model.segment import Segment
 from mne_smc._core.threads import Threads
 from mne_smc._inputs.channels import index_of
@@ -92,9 +92,11 @@ def noise_priors() -> Row:
             course = np.exp(-0.5 * ((times - rng.uniform(0.65, 0.85)) / 0.06) ** 2)
             data = noise + np.outer(5 * noise.std() * field / field.std(), course)
             segment = Segment(data, window=slice(half, None), baseline=slice(half))
-            measured, episodes, *_ = reduce_segment(modes, segment)
-            along = noise[:, half:] @ episodes.filters[0]
-            ratios.append(measured.mean_power(along[None, :, None])[0, 0] / episodes.variance[0, 0])
+            measured, components, *_ = reduce_segment(modes, segment)
+            along = noise[:, half:] @ components.filters[0]
+            ratios.append(
+                measured.mean_power(along[None, :, None])[0, 0] / components.variance[0, 0]
+            )
     return {
         "Log of the noise over its estimate: mean": f"{np.log(ratios).mean():.2f}",
         "standard deviation": f"{np.log(ratios).std():.2f}",

@@ -16,7 +16,7 @@ from mne_smc import datasets
 N_SEEDS = 10
 
 
-class Recording(NamedTuple):
+class Example(NamedTuple):
     """The inputs of a fit, the conductor for `mne.fit_dipole`, and the windows (s) to fit."""
 
     evoked: mne.Evoked
@@ -26,14 +26,14 @@ class Recording(NamedTuple):
     windows: dict[str, tuple[float, float]]
 
 
-def _on_template(evoked: mne.Evoked, windows: dict[str, tuple[float, float]]) -> Recording:
+def _on_template(evoked: mne.Evoked, windows: dict[str, tuple[float, float]]) -> Example:
     """Return an average with no MRI and no covariance; MNE's choice for that is a sphere."""
     evoked.set_eeg_reference(projection=True).apply_proj()
     sphere = mne.make_sphere_model("auto", "auto", evoked.info)
-    return Recording(evoked, mne_smc.make_standard_forward(evoked.info), None, sphere, windows)
+    return Example(evoked, mne_smc.make_standard_forward(evoked.info), None, sphere, windows)
 
 
-def eeg() -> Iterator[Recording]:
+def eeg() -> Iterator[Example]:
     """Yield the median nerve response, and three subjects' visual ones."""
     windows = {"baseline": (-0.03, -0.012), "P14": (0.012, 0.016), "N20, P30": (0.018, 0.035)}
     named = {f"Median nerve, {name}": window for name, window in windows.items()}
@@ -44,17 +44,15 @@ def eeg() -> Iterator[Recording]:
         yield _on_template(datasets.load_erp_core(subject=subject), named)
 
 
-def meg() -> Iterator[Recording]:
+def meg() -> Iterator[Example]:
     """Yield both auditory responses, and the somatosensory one."""
     for side in ("Left", "Right"):
         windows = {"baseline": (-0.15, -0.08), "N100m": (0.06, 0.13), "no window": (0.0, 0.499)}
         named = {f"{side} ear, {name}": window for name, window in windows.items()}
         inputs = datasets.load_audiovisual(f"{side} Auditory")
-        yield Recording(*inputs, heads.conductor("meg"), named)
+        yield Example(*inputs, heads.conductor("meg"), named)
     named = {"Somatosensory, baseline": (-0.045, -0.015), "Somatosensory": (0.03, 0.047)}
-    yield Recording(
-        *datasets.load_somatosensory(), mne.make_sphere_model((0, 0, 0.05), None), named
-    )
+    yield Example(*datasets.load_somatosensory(), mne.make_sphere_model((0, 0, 0.05), None), named)
 
 
 def _write(positions: np.ndarray, forward: mne.Forward, in_mni: bool) -> str:
@@ -64,7 +62,7 @@ def _write(positions: np.ndarray, forward: mne.Forward, in_mni: bool) -> str:
     return "; ".join(" ".join(f"{1e3 * x:.0f}" for x in position) for position in positions)
 
 
-def describe(recording: Recording, name: str, in_mni: bool) -> Row:
+def describe(recording: Example, name: str, in_mni: bool) -> Row:
     """Fit one window with several seeds, and its peak with `mne.fit_dipole`."""
     evoked, forward, noise_cov, conductor, windows = recording
     tmin, tmax = windows[name]

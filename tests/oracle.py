@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, poisson
 
 from mne_smc._core.model.assumptions import SATELLITE_POWER, SOURCE_POWER
-from mne_smc._core.model.episodes import reduce_segment
+from mne_smc._core.model.components import reduce_segment
 from mne_smc._core.model.errors import make_levels
 from mne_smc._core.model.grid import make_grid
 from mne_smc._core.model.problem import pose_unknown
@@ -54,25 +54,27 @@ def dense_log_likelihood(design, data, prior_cov=None):
 
 
 def pose_default(sources, segment, options):
-    """Return the default model's problem, and its noise, episodes and levels."""
+    """Return the default model's problem, and its noise, components and levels."""
     in_modes = segment._replace(data=sources.modes.rotation @ segment.data)
-    noise, episodes, *_ = reduce_segment(sources.modes, in_modes)
-    levels = make_levels(noise, episodes)
+    noise, components, *_ = reduce_segment(sources.modes, in_modes)
+    levels = make_levels(noise, components)
     with Threads() as threads:
-        problem = pose_unknown(sources, noise, episodes, levels, options, threads)
-    return problem, (noise, episodes, levels)
+        problem = pose_unknown(sources, noise, components, levels, options, threads)
+    return problem, (noise, components, levels)
 
 
-def dense_episodes(sources, parts, dipoles, chosen):
-    """Return each episode's log density at its `chosen` levels, shape (n_episodes, n_chosen).
+def dense_components(sources, parts, dipoles, chosen):
+    """Return each component's log density at its `chosen` levels, shape (n_components, n_chosen).
 
-    `dipoles` are their points, their gain, the bits of their episodes and their roles.
+    `dipoles` are their points, their gain, the bits of their components and their roles.
     """
-    (noise, episodes, levels), (points, gain, active, roles) = parts, dipoles
+    (noise, components, levels), (points, gain, active, roles) = parts, dipoles
     gain = gain @ (noise.whitener @ sources.modes.rotation).T
     shares = np.array([SOURCE_POWER, SATELLITE_POWER])[roles]
     sizes, values = shares * gain.shape[2] / sources.modes.power[points], []
-    for j, (data, indices) in enumerate(zip(episodes.data @ noise.whitener.T, chosen, strict=True)):
+    for j, (data, indices) in enumerate(
+        zip(components.data @ noise.whitener.T, chosen, strict=True)
+    ):
         on = (active >> j & 1) == 1
         fields = np.sqrt(levels.power[j] * sizes[on, None, None]) * gain[on]
         rows = fields.reshape(-1, len(data))
@@ -80,7 +82,9 @@ def dense_episodes(sources, parts, dipoles, chosen):
             variance = (levels.active if on.any() else levels.silent)[j, level]
             density = dense_log_likelihood(rows.T / variance[:, None] ** 0.5, data / variance**0.5)
             density -= 0.5 * np.log(variance).sum()
-            values.append(density + on.any() * (levels.leniency[j, level] - episodes.penalty[j]))
+            values.append(
+                density + on.any() * (levels.error_allowance[j, level] - components.penalty[j])
+            )
     return np.reshape(values, np.shape(chosen))
 
 

@@ -84,13 +84,13 @@ def _add_noise_report(
     options: Options,
 ) -> Posterior:
     """Add what the default model learnt of the noise, and its doubts about what is left."""
-    found, episodes = posterior.get_configuration(), window.model[1]
+    found, components = posterior.get_configuration(), window.model[1]
     gain = gain_at(sources, found.sources, found.positions)
     residual, rival = window.residual(gain, found.moments / window.unit), -np.inf
     if options.moment_std == "auto":  # A poor choice of it would count against the dipoles.
-        # It is taken per loud episode, as the rival gains a little from every one.
+        # It is taken per loud component, as the rival gains a little from every one.
         rival = widespread_evidence(*window.model) - posterior.log_evidence
-        rival /= np.count_nonzero(episodes.penalty < 0) or len(episodes.penalty)
+        rival /= np.count_nonzero(components.penalty < 0) or len(components.penalty)
     measured, left = (sources.modes.rotation @ part for part in (window.white, residual))
     count, loudness, doubts = posterior.n_dipoles, sources.modes.loudness, []
     has_replicates = segment.deviations is not None
@@ -102,7 +102,7 @@ def _add_noise_report(
     return replace(
         posterior,
         n_effective_samples=window.count_independent_samples(),
-        n_components=len(episodes.data),
+        n_components=len(components.data),
         background=window.excess_background(residual),
         gain_error=window.rough_error(residual),
         warnings=(*posterior.warnings, *doubts),

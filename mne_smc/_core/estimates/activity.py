@@ -3,13 +3,9 @@
 import numpy as np
 
 from ..common import Array
+from ..model.assumptions import ACTIVE_SCORE, ACTIVE_SHARE
 from .moments import Moments
 from .window import Window
-
-#: A dipole counts as active above this share of its peak amplitude.
-ACTIVE_SHARE = 0.2
-#: In noise it has to reach this many standard deviations, or half of its peak if that is less.
-ACTIVE_SCORE = 2.0
 
 
 def _best_stretch(gains: Array) -> tuple[int, int]:

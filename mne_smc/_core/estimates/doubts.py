@@ -3,7 +3,13 @@
 import numpy as np
 
 from ..common import Array
-from ..model.assumptions import GOOD_FIT, LARGEST_MISFIT, LOUD_POWER, WIDESPREAD_EVIDENCE
+from ..model.assumptions import (
+    COMPLETE_FIT,
+    GOOD_FIT,
+    LARGEST_MISFIT,
+    LOUD_POWER,
+    WIDESPREAD_EVIDENCE,
+)
 from ..options import Options
 from .locations import Particles
 
@@ -11,8 +17,6 @@ from .locations import Particles
 FEWEST_PARTICLES, PILE_UP = 20, 0.25
 #: A Monte Carlo standard error above this earns one too.
 UNSTEADY = 0.1
-#: Dipoles that explain this share leave nothing for widespread activity to add.
-COMPLETE = 0.99
 
 
 def sampler_doubts(
@@ -86,7 +90,7 @@ def fit_doubts(
         size, causes = np.sqrt(power.max() / noise_power), _explain_poor_fit(left_power, loudness)
         return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
     # More dipoles can imitate more of a widespread response, so the rival needs less against them.
-    rival_wins = explained < COMPLETE and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2)
+    rival_wins = explained < COMPLETE_FIT and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2)
     beyond_any_error = 1 - explained > LARGEST_MISFIT + noise_power / power[loud].mean()
     if rival_wins or (beyond_any_error and _is_smooth(left_power, loudness)):
         return [

@@ -19,7 +19,7 @@ LARGEST_CELL = 0.03
 #: The share of a cell that an interpolated position can still be wrong by.
 INTERPOLATION_ERROR = 0.05
 #: No position is known better than this (m).
-LEAST_ERROR = 1e-5
+LEAST_POSITION_STD = 1e-5
 
 
 def make_particles(run: Run[Population], space: Space, max_dipoles: int) -> Particles:
@@ -53,10 +53,10 @@ class Estimator:
         self.position_error = float(coreg_std)
         is_grid = len(space.positions) > N_NEIGHBORS and space.grid.spacing <= LARGEST_CELL
         rounding = space.grid.spacing / np.sqrt(12) * is_grid
-        # A map gives the chance of each point's cell, which is as if the bell were that much wider.
+        # A map gives the chance of each point's cell, as if the blur were that much wider.
         self.blur = Blur(np.hypot(coreg_std, rounding), space.weights > 0) if coreg_std else None
         rounding *= INTERPOLATION_ERROR if off_grid else 1
-        self.position_variance = coreg_std**2 + rounding**2 + LEAST_ERROR**2
+        self.position_variance = coreg_std**2 + rounding**2 + LEAST_POSITION_STD**2
 
     def estimate(
         self, particles: Particles

@@ -82,9 +82,9 @@ def _blurred_map(
         nearest = squared.min(axis=1)
         within = squared < nearest[:, None] + (BLUR_CUTOFF * blur.std) ** 2
         close, columns = np.divmod(np.flatnonzero(within), len(near))
-        bell = np.exp((nearest[close] - squared[close, columns]) / (2 * blur.std**2))
-        bell *= (mass[rows] / np.bincount(close, bell))[close]
-        probability[near] += np.bincount(columns, bell, len(near))
+        kernel = np.exp((nearest[close] - squared[close, columns]) / (2 * blur.std**2))
+        kernel *= (mass[rows] / np.bincount(close, kernel))[close]
+        probability[near] += np.bincount(columns, kernel, len(near))
     return probability
 
 

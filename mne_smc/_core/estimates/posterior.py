@@ -70,9 +70,9 @@ class Posterior:
     configurations : dict of int to Configuration
         The estimates for each count that some particle has.
     n_effective_samples : float
-        The number of independent samples that the window is worth.
+        The number of independent samples in the window.
     n_components : int
-        The number of episodes that were fitted, or of samples with ``noise_model="fixed"``.
+        The number of temporal components, or of samples with ``noise_model="fixed"``.
     background : float
         The power of brain-like noise that the covariance misses, over that of the rest.
     gain_error : float

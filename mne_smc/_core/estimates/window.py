@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from ..common import Array
 from ..model.assumptions import MOMENT_ERROR, ROUGH_ERRORS, SENSOR_EXCESS
-from ..model.episodes import reduce_segment
+from ..model.components import reduce_segment
 from ..model.errors import log_density, make_levels
 from ..model.segment import Segment
 from ..model.sources import Sources, inverse_root
@@ -44,7 +44,7 @@ class Window:
 
 
 class InferredWindow(Window):
-    """The same with the default model's noise, errors and episodes, from a whitened segment."""
+    """The same with the default model's noise, errors and components, from a whitened segment."""
 
     is_inferred = True
 
@@ -55,11 +55,11 @@ class InferredWindow(Window):
         in_modes = segment._replace(
             data=data, deviations=None if deviations is None else rotation @ deviations
         )
-        noise, episodes, self.quiet, offset = reduce_segment(sources.modes, in_modes)
-        levels = make_levels(noise, episodes)
-        self.model = noise, episodes, levels
+        noise, components, self.quiet, offset = reduce_segment(sources.modes, in_modes)
+        levels = make_levels(noise, components)
+        self.model = noise, components, levels
         self._rotation, self._to_modes = rotation, noise.whitener @ rotation
-        self._noise = episodes.sample_variance @ noise.shares
+        self._noise = components.sample_variance @ noise.shares
         #: The noise's mean square in the background's modes.
         self.noise_power = float(self._noise @ levels.on_sensors)
         #: The whole segment in those modes, less the baseline's mean.
@@ -111,28 +111,28 @@ class InferredWindow(Window):
         return (1 / self._noise) @ (self._to_modes @ residual) ** 2
 
     def denoise(self, scores: Array) -> Array:
-        """Rebuild each time course from the episodes in which it stands out."""
-        episodes = self.model[1]
-        along = scores @ episodes.filters.T
-        chance = 3 * scores.shape[1] * episodes.variance[:, 0] / episodes.sample_variance[0]
+        """Rebuild each time course from the components in which it stands out."""
+        components = self.model[1]
+        along = scores @ components.filters.T
+        chance = 3 * scores.shape[1] * components.variance[:, 0] / components.sample_variance[0]
         ratio = (along**2).sum(axis=1, keepdims=True) / chance
         ratio /= ratio.max(axis=2, keepdims=True, initial=1e-300).clip(max=2) / 2  # One is kept.
-        return (along * (1 - 1 / ratio.clip(1))) @ episodes.courses
+        return (along * (1 - 1 / ratio.clip(1))) @ components.courses
 
     def count_independent_samples(self) -> float:
-        """Return what the window is worth, by the spectrum of the faint modes."""
+        """Return the number of independent samples, from the faint modes' spectrum."""
         faint = self._rotation[len(self.white) // 2 :] @ self.white
         return count_independent(dct(faint, norm="ortho"))
 
     def rough_error(self, residual: Array) -> float:
-        """Return the rough error that the first episode's residual shows, or 0 if it needs none."""
-        _, episodes, levels = self.model
-        left = self._to_modes @ residual @ episodes.filters[0]
+        """Return the rough error in the first component's residual, or 0 if it needs none."""
+        _, components, levels = self.model
+        left = self._to_modes @ residual @ components.filters[0]
         density = log_density(left[None], levels.active[:1]).reshape(levels.log_prior.shape)
         chances = softmax(density + levels.log_prior).sum(axis=(0, 1))
         size = float(chances @ ROUGH_ERRORS)
         # A smaller one cannot be told from a little more sensor noise.
-        error = size**2 * levels.power[0] * np.diag(self._rough) / episodes.variance[0, 1]
+        error = size**2 * levels.power[0] * np.diag(self._rough) / components.variance[0, 1]
         return size if np.median(error) > SENSOR_EXCESS else 0.0
 
     def excess_background(self, residual: Array) -> float:

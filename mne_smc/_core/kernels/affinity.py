@@ -1,7 +1,7 @@
 """The parts of the prior that tie dipoles together. They are tempered with the likelihood.
 
-A satellite lies in a bell around one of the sources that are active whenever it is. So a source has
-fewer satellites, the fewer episodes it is active in.
+A satellite lies in a Gaussian around one of the sources that are active whenever it is. So a source
+has fewer satellites, the fewer components it is active in.
 
 Single sources and mirror pairs are two Poisson processes. A set of sources can have come about in
 as many ways as it can be matched into pairs and singles, so its density is that of singles alone

@@ -1,17 +1,17 @@
 """Kernels for the marginal likelihood of one particle.
 
-The data are independent *episodes*, each with its own noise level and its own subset of the
+The data are independent *components*, each with its own noise level and its own subset of the
 dipoles. With G the gain of those, P the prior precision of their moments, W the noise's precision
-and Y the episode's data, the determinant lemma and Woodbury's identity leave only
+and Y the component's data, the determinant lemma and Woodbury's identity leave only
 
     L Lᵀ = P + GᵀWG    and    Z = L⁻¹ GᵀWY.
 
 They add ``-n_samples / 2 * log(|L|² / |P|) + ‖Z‖² / 2`` to the log likelihood. The paper's model is
-a single episode with known noise and a column per sample.
+a single component with known noise and a column per sample.
 
-L and Z are built a dipole at a time. Each episode keeps its dipoles in the order in which they were
-added, so changing the latest recomputes only its own rows. A fixed-orientation dipole is a free one
-with no gain along two axes.
+L and Z are built a dipole at a time. Each component keeps its dipoles in the order in which they
+were added, so changing the latest recomputes only its own rows. A fixed-orientation dipole is a
+free one with no gain along two axes.
 """
 
 import math
@@ -59,11 +59,11 @@ def _factor_diagonal(block: Array, own: Array, prior: Array, scale: float) -> fl
 
 
 @inlined
-def _extend_factor(likelihood: Likelihood, stack: Stack, episode: int, rank: int) -> float:
+def _extend_factor(likelihood: Likelihood, stack: Stack, component: int, rank: int) -> float:
     """Add an active dipole's rows to L and Z, and return what it adds to the log likelihood."""
-    bank, zero = stack.bank[episode], zero_block()
+    bank, zero = stack.bank[component], zero_block()
     slot, row = stack.members[bank, rank], stack.factor[bank, rank]
-    point, terms = stack.points[slot], likelihood.terms[episode, stack.level[episode]]
+    point, terms = stack.points[slot], likelihood.terms[component, stack.level[component]]
     strength = stack.marks[slot, 3] + terms[LOG_VARIANCE + stack.roles[slot]]
     scale = math.exp(-strength) if strength else 1.0
 
@@ -95,9 +95,9 @@ def _extend_factor(likelihood: Likelihood, stack: Stack, episode: int, rank: int
 
 
 @helper
-def evaluate(likelihood: Likelihood, grid: Grid, stack: Stack, episode: int, count: int) -> float:
-    """Return an episode's log likelihood with the first `count` dipoles of the stack."""
-    bank, wanted, bit = stack.bank[episode], tick(stack), 1 << episode
+def evaluate(likelihood: Likelihood, grid: Grid, stack: Stack, component: int, count: int) -> float:
+    """Return a component's log likelihood with the first `count` dipoles of the stack."""
+    bank, wanted, bit = stack.bank[component], tick(stack), 1 << component
     for position in range(count):
         slot = stack.order[position]
         stack.listed_at[slot] = wanted if stack.active[slot] & bit else 0
@@ -117,13 +117,13 @@ def evaluate(likelihood: Likelihood, grid: Grid, stack: Stack, episode: int, cou
         slot = stack.order[position]
         if stack.listed_at[slot] == wanted:
             stack.members[bank, rank], stack.factored_at[bank, rank] = slot, wanted
-            fill_products(likelihood, grid, stack, episode, rank)
-            added = _extend_factor(likelihood, stack, episode, rank)
+            fill_products(likelihood, grid, stack, component, rank)
+            added = _extend_factor(likelihood, stack, component, rank)
             stack.sums[bank, rank + 1] = stack.sums[bank, rank] + added
             rank += 1
             stack.n_factored[bank] = rank
 
-    terms = likelihood.terms[episode, stack.level[episode]]
+    terms = likelihood.terms[component, stack.level[component]]
     total = terms[CONSTANT] + (stack.sums[bank, rank] - terms[ACTIVATION_COST] if rank else 0.0)
     # Rounding can break a system that is all but singular; such a particle is refused.
     return total if total < math.inf else -math.inf

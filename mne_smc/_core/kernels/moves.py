@@ -23,7 +23,7 @@ LEAST_LOG = -37.0
 class Schedule(NamedTuple):
     """How often a round tries each kind of move, on average.
 
-    Those from `jump` to `trade` are tried so often for each dipole, and `level` for each episode.
+    Those from `jump` to `trade` are tried so often for each dipole, and `level` for each component.
     """
 
     birth_death: float = 2.0
@@ -33,7 +33,7 @@ class Schedule(NamedTuple):
     jump: float = 0.2
     toggle: float = 0.2
     local: float = 2.0
-    episode: float = 1.0
+    component: float = 1.0
     strength: float = 0.7
     role: float = 0.3
     trade: float = 0.4
@@ -41,7 +41,7 @@ class Schedule(NamedTuple):
 
 
 #: The kinds of move, in the order of the schedule.
-BIRTH, SPLIT, PAIR_BIRTH, UNFOLD, JUMP, TOGGLE, LOCAL, EPISODE, STRENGTH, ROLE, TRADE, LEVEL = (
+BIRTH, SPLIT, PAIR_BIRTH, UNFOLD, JUMP, TOGGLE, LOCAL, COMPONENT, STRENGTH, ROLE, TRADE, LEVEL = (
     range(12)
 )
 
@@ -72,23 +72,23 @@ def shuffle_top(stack: Stack, n_top: int) -> None:
 
 
 @helper
-def score(target: Target, stack: Stack, count: int, episodes: int, with_ties: bool) -> float:
+def score(target: Target, stack: Stack, count: int, components: int, with_ties: bool) -> float:
     """Return the log of what is tempered: the likelihood, and the ties between dipoles.
 
-    Only a set of episodes is computed anew, and the ties if asked. The parts go to `stack.trial`.
+    Only a set of components is computed anew, and the ties if asked. The parts go to `stack.trial`.
     """
-    n_episodes = len(stack.level)
-    total = stack.scores[n_episodes]
+    n_components = len(stack.level)
+    total = stack.scores[n_components]
     if with_ties:
         total = log_nearness(target.prior, target.grid, stack, count)
         if len(target.mirror.image):
             total += log_matchings(target.mirror, stack, count)
-    stack.trial[n_episodes] = total
-    for episode in range(n_episodes):
-        value = stack.scores[episode]
-        if episodes >> episode & 1:
-            value = evaluate(target.likelihood, target.grid, stack, episode, count)
-        stack.trial[episode] = value
+    stack.trial[n_components] = total
+    for component in range(n_components):
+        value = stack.scores[component]
+        if components >> component & 1:
+            value = evaluate(target.likelihood, target.grid, stack, component, count)
+        stack.trial[component] = value
         total += value
     return total
 
@@ -103,12 +103,12 @@ def keep_trial(stack: Stack, total: float) -> None:
 
 @helper
 def _accepts(
-    target: Target, stack: Stack, count: int, episodes: int, with_ties: bool, ratio: float
+    target: Target, stack: Stack, count: int, components: int, with_ties: bool, ratio: float
 ) -> bool:
     """Decide on the proposal that the stack holds, given the log ratio of what is not tempered."""
     if not ratio > -math.inf:
         return False
-    total = score(target, stack, count, episodes, with_ties)
+    total = score(target, stack, count, components, with_ties)
     ratio += target.exponent * (total - stack.total[0])
     if ratio >= 0.0 or (ratio > LEAST_LOG and math.log(uniform(stack.stream)) < ratio):
         keep_trial(stack, total)
@@ -133,7 +133,7 @@ def _log_size(log_size: Array, n_sources: int, count: int) -> float:
 
 @helper
 def _log_prior_ratio(prior: Prior, stack: Stack, n_removed: int, n_added: int) -> float:
-    """Return the log prior ratio of points and episodes, if spare dipoles replace the top ones.
+    """Return the log prior ratio of points and components, if spare dipoles replace the top ones.
 
     It includes the chances of picking, in order, the dipoles to remove and those to remove again.
     """
@@ -194,9 +194,9 @@ def _relocate(target: Target, stack: Stack, kind: int, stream: Array) -> float:
     step = math.inf
     if prior.off_grid:
         snr = 0.0
-        for episode in range(len(stack.level)):
-            if stack.active[slot] >> episode & 1:
-                snr += target.likelihood.terms[episode, stack.level[episode], SNR]
+        for component in range(len(stack.level)):
+            if stack.active[slot] >> component & 1:
+                snr += target.likelihood.terms[component, stack.level[component], SNR]
         blur = 1.5 * centered(stream) - 0.5 * stack.marks[slot, 3]
         step = FIELD_LENGTH / grid.spacing / math.sqrt(target.exponent * snr + 1) * math.exp(blur)
     if kind == TOGGLE:
@@ -216,18 +216,18 @@ def _try_replacing(target: Target, stack: Stack, kind: int) -> None:
         n_removed, n_added, ratio = _change_count(target, stack, kind, stack.stream)
     if not ratio > -math.inf:
         return
-    count, episodes = stack.state[COUNT], 0
+    count, components = stack.state[COUNT], 0
     for position in range(count, count + n_added):
         far = kind != LOCAL and kind != SPLIT
         prefetch_dipole(target.likelihood, target.grid, stack, stack.order[position], far)
     ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
     kept = count - n_removed
     for position in range(kept, count + n_added):
-        episodes |= stack.active[stack.order[position]]
+        components |= stack.active[stack.order[position]]
     for i in range(n_added):
         mark_placed(stack, stack.order[count + i])
         swap(stack.order, kept + i, count + i)
-    if _accepts(target, stack, kept + n_added, episodes, True, ratio):
+    if _accepts(target, stack, kept + n_added, components, True, ratio):
         stack.state[COUNT] = kept + n_added
     else:
         for i in range(n_added):
@@ -235,8 +235,8 @@ def _try_replacing(target: Target, stack: Stack, kind: int) -> None:
 
 
 @helper
-def _try_episode(target: Target, stack: Stack) -> None:
-    """Try to switch the top dipole on or off in one episode."""
+def _try_component(target: Target, stack: Stack) -> None:
+    """Try to switch the top dipole on or off in one component."""
     count, log_pattern = stack.state[COUNT], target.prior.log_pattern
     slot, bit = stack.order[count - 1], 1 << integer(stack.stream, len(stack.level))
     active = stack.active[slot]
@@ -269,8 +269,8 @@ def _try_variance(target: Target, stack: Stack, kind: int) -> None:
             return
         swap(stack.roles, slot, other)
     stack.changed_at[slot] = stack.changed_at[other] = tick(stack)
-    episodes = stack.active[slot] | stack.active[other]
-    if not _accepts(target, stack, count, episodes, kind != STRENGTH, ratio):
+    components = stack.active[slot] | stack.active[other]
+    if not _accepts(target, stack, count, components, kind != STRENGTH, ratio):
         stack.roles[other] = 1 - role
         stack.roles[slot], stack.marks[slot, 3] = role, strength
         stack.changed_at[slot] = stack.changed_at[other] = tick(stack)
@@ -278,32 +278,35 @@ def _try_variance(target: Target, stack: Stack, kind: int) -> None:
 
 @helper
 def _try_level(target: Target, stack: Stack) -> None:
-    """Try a step on the lattice of noise levels in one episode, in the spare bank."""
+    """Try a step on the lattice of noise levels in one component, in the spare bank."""
     prior, stream, spare = target.prior, stack.stream, len(stack.level)
-    episode, axis = integer(stream, spare), integer(stream, len(prior.level_shape))
-    level, stride, size = stack.level[episode], 1, prior.level_shape[axis]
+    component, axis = integer(stream, spare), integer(stream, len(prior.level_shape))
+    level, stride, size = stack.level[component], 1, prior.level_shape[axis]
     for later in range(axis + 1, len(prior.level_shape)):
         stride *= prior.level_shape[later]
     step = 1 if uniform(stream) < 0.7 else 2 + integer(stream, 2)
     step *= 2 * integer(stream, 2) - 1
     if not 0 <= level // stride % size + step < size:
         return
-    stack.level[episode] = level + step * stride
-    swap(stack.bank, episode, spare)
-    stack.cleared_at[stack.bank[episode]], stack.n_factored[stack.bank[episode]] = tick(stack), 0
+    stack.level[component] = level + step * stride
+    swap(stack.bank, component, spare)
+    stack.cleared_at[stack.bank[component]], stack.n_factored[stack.bank[component]] = (
+        tick(stack),
+        0,
+    )
     ratio = prior.log_level[level + step * stride] - prior.log_level[level]
-    if not _accepts(target, stack, stack.state[COUNT], 1 << episode, False, ratio):
-        stack.level[episode] = level
-        swap(stack.bank, episode, spare)
+    if not _accepts(target, stack, stack.state[COUNT], 1 << component, False, ratio):
+        stack.level[component] = level
+        swap(stack.bank, component, spare)
 
 
 @inlined
 def attempt(target: Target, stack: Stack, kind: int) -> None:
     """Try one move."""
-    if kind < EPISODE:
+    if kind < COMPONENT:
         _try_replacing(target, stack, kind)
-    elif kind == EPISODE:
-        _try_episode(target, stack)
+    elif kind == COMPONENT:
+        _try_component(target, stack)
     elif kind < LEVEL:
         _try_variance(target, stack, kind)
     else:

@@ -93,10 +93,10 @@ def _multiply(a: Array, b: Array, n_modes: int) -> Any:
 
 @inlined
 def _fill_cross(
-    likelihood: Likelihood, stack: Stack, episode: int, slot: int, tabled: bool
+    likelihood: Likelihood, stack: Stack, component: int, slot: int, tabled: bool
 ) -> None:
     """Fill in a dipole's products with the data, once its block with itself is there."""
-    bank, table = stack.bank[episode], likelihood.table
+    bank, table = stack.bank[component], likelihood.table
     cross, stride = stack.cross[bank, slot], stack.cross.shape[3]
     if tabled:
         for axis in range(table.shape[1]):
@@ -110,16 +110,16 @@ def _fill_cross(
     else:
         n_modes = likelihood.data.shape[2]
         for column in range(0, stack.n_columns, 3):
-            block = _multiply(stack.weighted[0], likelihood.data[episode, column], n_modes)
+            block = _multiply(stack.weighted[0], likelihood.data[component, column], n_modes)
             write_block(cross, column, stride, block)
 
 
 @inlined
 def fill_products(
-    likelihood: Likelihood, grid: Grid, stack: Stack, episode: int, rank: int
+    likelihood: Likelihood, grid: Grid, stack: Stack, component: int, rank: int
 ) -> None:
     """Compute what is missing of a dipole's products with the data and the dipoles below it."""
-    bank, n_modes, weighted = stack.bank[episode], likelihood.gain.shape[2], stack.weighted[0]
+    bank, n_modes, weighted = stack.bank[component], likelihood.gain.shape[2], stack.weighted[0]
     slot, is_weighted = stack.members[bank, rank], False
     point, own = stack.points[slot], zero_block()
     tabled = len(likelihood.table) > 0 and not is_off_grid(stack, slot)
@@ -142,8 +142,8 @@ def fill_products(
         else:
             if not is_weighted:
                 gain = _fetch_gain(likelihood, grid, stack, slot)
-                weights = likelihood.weights[episode, stack.level[episode]]
-                own = _weigh(gain, weights, likelihood.data[episode], weighted, n_modes)
+                weights = likelihood.weights[component, stack.level[component]]
+                own = _weigh(gain, weights, likelihood.data[component], weighted, n_modes)
                 is_weighted = True
             block = own
             if other != slot:
@@ -155,4 +155,4 @@ def fill_products(
         write_block(stack.gram[bank, slot, other], 0, LANES, block)
         stack.gram_at[bank, slot, other] = stack.gram_at[bank, other, slot] = stack.state[CLOCK]
         if other == slot:
-            _fill_cross(likelihood, stack, episode, slot, tabled)
+            _fill_cross(likelihood, stack, component, slot, tabled)

@@ -2,7 +2,7 @@
 
 Each writes its new dipoles to the spare slots and returns the log of the reverse over the forward
 proposal density, times the prior ratio of the offsets and strengths; minus infinity if it cannot
-be made. The prior of the points and the episodes, and the likelihood, are left to the caller.
+be made. The prior of the points and the components, and the likelihood, are left to the caller.
 """
 
 import math
@@ -18,8 +18,8 @@ SPLIT_SPREAD = 3.0
 #: The dipoles in doubt are the faint ones, so this share of births draws the log strength at a
 #: higher rate than the prior's.
 FAINT_SHARE, FAINT_RATE = 0.6, 1.0
-#: A newborn is aimed at one episode, and is also active in this many others on average.
-MORE_EPISODES = 0.5
+#: A newborn is aimed at one component, and is also active in this many others on average.
+MORE_COMPONENTS = 0.5
 #: The chance that a pair's second dipole is put on the mirror image, and not next to it.
 EXACT_IMAGE = 0.2
 #: The share of new dipoles that are proposed as satellites.
@@ -54,7 +54,7 @@ def _log_ratio(reverse: float, forward: float) -> float:
 
 @helper
 def count_bits(bits: int) -> int:
-    """Return the number of episodes in a set."""
+    """Return the number of components in a set."""
     count = 0
     while bits:
         bits &= bits - 1
@@ -94,23 +94,25 @@ def _copy_top(stack: Stack) -> int:
 
 
 @helper
-def _draw_guided(guide: Guide, kind: int, episode: int, stream: Array) -> int:
-    patch = categorical(stream, guide.cumulative[kind, episode], guide.cumulative.shape[2])
+def _draw_guided(guide: Guide, kind: int, component: int, stream: Array) -> int:
+    patch = categorical(stream, guide.cumulative[kind, component], guide.cumulative.shape[2])
     start = guide.starts[patch]
     return guide.members[start + integer(stream, guide.starts[patch + 1] - start)]
 
 
 @helper
 def _guided_chance(guide: Guide, kind: int, point: int, active: int, aimed: bool) -> float:
-    """Return the sum, over a set of episodes, of the chance of drawing a point for each.
+    """Return the sum, over a set of components, of the chance of drawing a point for each.
 
-    If `aimed`, that includes the chance of aiming at the episode.
+    If `aimed`, that includes the chance of aiming at the component.
     """
     patch, chance = guide.patch[point], 0.0
-    for episode in range(guide.chance.shape[1]):
-        if active >> episode & 1:
-            weight = guide.aim[kind, episode] - (guide.aim[kind, episode - 1] if episode else 0.0)
-            chance += guide.chance[kind, episode, patch] * (weight if aimed else 1.0)
+    for component in range(guide.chance.shape[1]):
+        if active >> component & 1:
+            weight = guide.aim[kind, component] - (
+                guide.aim[kind, component - 1] if component else 0.0
+            )
+            chance += guide.chance[kind, component, patch] * (weight if aimed else 1.0)
     return chance / (guide.starts[patch + 1] - guide.starts[patch])
 
 
@@ -119,12 +121,12 @@ def draw_source(
     prior: Prior, grid: Grid, mirror: Mirror, guide: Guide, stack: Stack, kind: int, stream: Array
 ) -> None:
     """Fill the spare slots with a single dipole or a pair, at a point drawn from the guide."""
-    n_episodes = len(stack.level)
-    aim = categorical(stream, guide.aim[kind], n_episodes)
+    n_components = len(stack.level)
+    aim = categorical(stream, guide.aim[kind], n_components)
     point, active = _draw_guided(guide, kind, aim, stream), 1 << aim
-    for episode in range(n_episodes):
-        if uniform(stream) * n_episodes < MORE_EPISODES:
-            active |= 1 << episode
+    for component in range(n_components):
+        if uniform(stream) * n_components < MORE_COMPONENTS:
+            active |= 1 << component
     for position in range(stack.state[COUNT], stack.state[COUNT] + kind + 1):
         if position > stack.state[COUNT]:
             point = mirror.image[point]
@@ -147,12 +149,12 @@ def source_density(
 
     For the offsets and the strengths, it is relative to their prior.
     """
-    n_episodes, slot = len(stack.level), stack.order[position]
+    n_components, slot = len(stack.level), stack.order[position]
     point, active = stack.points[slot], stack.active[slot]
-    more, n_more = MORE_EPISODES / n_episodes, count_bits(active) - 1
+    more, n_more = MORE_COMPONENTS / n_components, count_bits(active) - 1
     density = _guided_chance(guide, kind, point, active, True)
-    for episode in range(n_episodes - 1):
-        density *= more if episode < n_more else 1.0 - more
+    for component in range(n_components - 1):
+        density *= more if component < n_more else 1.0 - more
     if kind == PAIR:
         image, second = mirror.image[point], stack.order[position + 1]
         chance = (1.0 - EXACT_IMAGE) * _hop_chance(grid, image, stack.points[second])
@@ -193,7 +195,7 @@ def _split_ratio(
 def split(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     """Replace the top dipole by two at its neighbours.
 
-    The first inherits its strength and role. Each of its episodes goes to both or, with half that
+    The first inherits its strength and role. Each of its components goes to both or, with half that
     chance each, to only one.
     """
     count = stack.state[COUNT]
@@ -205,10 +207,10 @@ def split(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
         _place(stack, slot, point, other if child else strength, prior.off_grid, stream)
         stack.active[slot] = stack.active[parent]
         stack.roles[slot] = _draw_role(prior, stream) if child else stack.roles[parent]
-    for episode in range(len(stack.level) if len(stack.level) > 1 else 0):
+    for component in range(len(stack.level) if len(stack.level) > 1 else 0):
         draw = uniform(stream)
         if draw < 0.5:
-            stack.active[first if draw < 0.25 else second] &= ~(1 << episode)
+            stack.active[first if draw < 0.25 else second] &= ~(1 << component)
     return _split_ratio(prior, grid, stack, parent, first, second) if other >= 0.0 else -math.inf
 
 
@@ -244,14 +246,14 @@ def walk(grid: Grid, stack: Stack, n_hops: int, stream: Array) -> float:
 
 @helper
 def jump(guide: Guide, stack: Stack, stream: Array) -> float:
-    """Take the top dipole to any point, drawn from the guide for one of its episodes."""
+    """Take the top dipole to any point, drawn from the guide for one of its components."""
     slot = _copy_top(stack)
-    start, active, episode = stack.points[slot], stack.active[slot], -1
+    start, active, component = stack.points[slot], stack.active[slot], -1
     for _ in range(1 + integer(stream, count_bits(active))):
-        episode += 1
-        while not active >> episode & 1:
-            episode += 1
-    point = stack.points[slot] = _draw_guided(guide, SINGLE, episode, stream)
+        component += 1
+        while not active >> component & 1:
+            component += 1
+    point = stack.points[slot] = _draw_guided(guide, SINGLE, component, stream)
     reverse = _guided_chance(guide, SINGLE, start, active, False)
     return _log_ratio(reverse, _guided_chance(guide, SINGLE, point, active, False))
 

@@ -24,7 +24,7 @@ N_REMEMBERED = 2**15
 class Stack(NamedTuple):
     """A particle with two spare slots for proposals.
 
-    Each episode keeps its products and factors in a bank. One more bank is spare, to try another
+    Each component keeps its products and factors in a bank. One more bank is spare, to try another
     noise level in.
     """
 
@@ -33,10 +33,10 @@ class Stack(NamedTuple):
     order: Array  # (n_slots,), the slot at each position
     points: Array  # (n_slots,)
     marks: Array  # (n_slots, 4)
-    active: Array  # (n_slots,), a bit for each episode
+    active: Array  # (n_slots,), a bit for each component
     roles: Array  # (n_slots,)
-    level: Array  # (n_episodes,)
-    scores: Array  # (n_episodes + 1,), each one's log likelihood, then the ties between dipoles
+    level: Array  # (n_components,)
+    scores: Array  # (n_components + 1,), each one's log likelihood, then the ties between dipoles
     trial: Array  # the same for the latest proposal
     total: Array  # (1,), the sum of the scores
 
@@ -47,7 +47,7 @@ class Stack(NamedTuple):
     weighted: Array  # (1, 3, n_modes), one slot's gain times W
     blend: Array  # (1, BLEND_SIZE), float32, for the interpolation
 
-    bank: Array  # (n_episodes + 1,), the bank of each episode, then the spare one
+    bank: Array  # (n_components + 1,), the bank of each component, then the spare one
     cleared_at: Array  # (n_banks,), when it got its noise level
     n_columns: int  # of the data; 1 if all the others are padding
     cross: Array  # (n_banks, n_slots, 3, width + LANES), GᵀWY
@@ -75,8 +75,8 @@ class Stack(NamedTuple):
 def make_stack(likelihood: Likelihood, n_places: int) -> Stack:
     """Allocate all the memory that one thread needs."""
     n_slots, n_modes = n_places + 2, likelihood.gain.shape[2]
-    n_episodes, n_columns = likelihood.data.shape[:2]
-    n_banks, width = n_episodes + 1, pad(n_columns, LANES)
+    n_components, n_columns = likelihood.data.shape[:2]
+    n_banks, width = n_components + 1, pad(n_columns, LANES)
     n_remembered = N_REMEMBERED if len(likelihood.table) else 1
 
     def integers(*shape: int) -> Array:
@@ -90,9 +90,9 @@ def make_stack(likelihood: Likelihood, n_places: int) -> Stack:
         marks=isolated((n_slots, 4)),
         active=integers(n_slots),
         roles=integers(n_slots),
-        level=integers(n_episodes),
-        scores=isolated((n_episodes + 1,)),
-        trial=isolated((n_episodes + 1,)),
+        level=integers(n_components),
+        scores=isolated((n_components + 1,)),
+        trial=isolated((n_components + 1,)),
         total=isolated((1,)),
         placed_at=integers(n_slots),
         changed_at=integers(n_slots),

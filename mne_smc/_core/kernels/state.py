@@ -29,7 +29,7 @@ class Grid(NamedTuple):
 class Likelihood(NamedTuple):
     """The gain and the data, in modes where the noise is diagonal. Padding is zero.
 
-    For each episode and noise level, `terms` holds the log likelihood of no dipole; what the log
+    For each component and noise level, `terms` holds the log likelihood of no dipole; what the log
     likelihood loses with any dipole at all; a typical dipole's squared signal-to-noise ratio, which
     only scales the proposals; and for each role the log of the factor on the moments' variance.
     """
@@ -37,11 +37,11 @@ class Likelihood(NamedTuple):
     gain: Array  # (n_sources, n_orient, n_modes), float32, with n_modes padded
     precision: Array  # (n_sources, 3, 3), P at a log strength of 0
     log_det: Array  # (n_sources,), log|P|
-    weights: Array  # (n_episodes, n_levels, n_modes), W
-    data: Array  # (n_episodes, n_columns, n_modes), with n_columns padded to a multiple of 3
+    weights: Array  # (n_components, n_levels, n_modes), W
+    data: Array  # (n_components, n_columns, n_modes), with n_columns padded to a multiple of 3
     table: Array  # (n_sources, n_orient, pad(n_columns, LANES)), GᵀWY if that is fixed; or empty
-    terms: Array  # (n_episodes, n_levels, N_ENTRIES)
-    n_samples: float  # in each episode
+    terms: Array  # (n_components, n_levels, N_ENTRIES)
+    n_samples: float  # in each component
 
 
 class Prior(NamedTuple):
@@ -57,12 +57,18 @@ class Prior(NamedTuple):
     log_weight: Array  # (n_sources,)
     off_grid: float  # 0 keeps the dipoles on the grid
     strength_rate: float  # 0 keeps their strengths fixed
-    log_pattern: Array  # (n_episodes + 1,), of being active in one given set of so many episodes
-    log_level: Array  # (n_levels,), the prior of each episode's noise level
+    log_pattern: (
+        Array  # (n_components + 1,), of being active in one given set of so many components
+    )
+    log_level: Array  # (n_levels,), the prior of each component's noise level
     level_shape: Array  # the shape of the lattice that the levels form
     width: float  # the standard deviation (m) of a satellite's offset; 0 allows none
-    ruled_out: Array  # (n_episodes + 1,), the mean satellites that a source in so many cannot have
-    near_mass: float  # the location prior's typical mass under a bell of that width and height 1
+    ruled_out: (
+        Array  # (n_components + 1,), the mean satellites that a source in so many cannot have
+    )
+    near_mass: (
+        float  # the location prior's typical mass under a Gaussian of that width and height 1
+    )
 
     @property
     def n_places(self) -> int:
@@ -85,17 +91,17 @@ class Population(NamedTuple):
     count: Array  # type: ignore[assignment]  # (n_particles,)
     points: Array  # (n_particles, n_places)
     marks: Array  # (n_particles, n_places, 4): the offset in the cell, then the log strength
-    active: Array  # (n_particles, n_places), with a bit for each episode that a dipole is in
+    active: Array  # (n_particles, n_places), with a bit for each component that a dipole is in
     roles: Array  # (n_particles, n_places)
-    level: Array  # (n_particles, n_episodes), flat indices into the lattice of noise levels
+    level: Array  # (n_particles, n_components), flat indices into the lattice of noise levels
 
 
 class Guide(NamedTuple):
     """Where births and long jumps are aimed: at a patch of points, then at any point in it."""
 
-    chance: Array  # (2, n_episodes, n_patches), for single dipoles and for pairs
+    chance: Array  # (2, n_components, n_patches), for single dipoles and for pairs
     cumulative: Array  # its running sum over the patches
-    aim: Array  # (2, n_episodes), the running sum of the chances of aiming at each episode
+    aim: Array  # (2, n_components), the running sum of the chances of aiming at each component
     patch: Array  # (n_sources,), the patch of each allowed point
     members: Array  # the allowed points, sorted by patch
     starts: Array  # (n_patches + 1,), where each patch begins in `members`

@@ -23,9 +23,9 @@ class Sweep(NamedTuple):
 
 
 class Scan(NamedTuple):
-    """What each row of points would add to the first particle's log likelihood in an episode."""
+    """What each row of points would add to the first particle's log likelihood in a component."""
 
-    episode: int
+    component: int
     strength: float  # the log strength of the added dipoles
     points: Array  # (n_rows, n_added)
     gains: Array  # (n_rows,), is filled with the answer
@@ -34,8 +34,8 @@ class Scan(NamedTuple):
 @helper
 def _read(population: Population, particle: int, stack: Stack) -> None:
     stack.state[COUNT] = population.count[particle]
-    for episode in range(len(stack.level)):
-        stack.level[episode] = population.level[particle, episode]
+    for component in range(len(stack.level)):
+        stack.level[component] = population.level[particle, component]
     for position in range(stack.state[COUNT]):
         slot = stack.order[position]
         mark_placed(stack, slot)
@@ -49,8 +49,8 @@ def _read(population: Population, particle: int, stack: Stack) -> None:
 @helper
 def _write(stack: Stack, population: Population, particle: int) -> None:
     population.count[particle] = stack.state[COUNT]
-    for episode in range(len(stack.level)):
-        population.level[particle, episode] = stack.level[episode]
+    for component in range(len(stack.level)):
+        population.level[particle, component] = stack.level[component]
     for position in range(stack.state[COUNT]):
         slot = stack.order[position]
         population.points[particle, position] = stack.points[slot]
@@ -89,17 +89,17 @@ def _move(target: Target, population: Population, job: Sweep, particle: int, sta
 
 @helper
 def _add_row(target: Target, job: Scan, row: int, stack: Stack) -> float:
-    """Return the episode's log likelihood with one row of points added to the stack."""
+    """Return the component's log likelihood with one row of points added to the stack."""
     count, n_added = stack.state[COUNT], job.points.shape[1]
     for i in range(n_added):
         if row + 1 < len(job.points):
             prefetch_point(target.likelihood, job.points[row + 1, i], True)
         slot = stack.order[count + i]
         mark_placed(stack, slot)
-        stack.points[slot], stack.active[slot] = job.points[row, i], 1 << job.episode
+        stack.points[slot], stack.active[slot] = job.points[row, i], 1 << job.component
         marks, stack.roles[slot] = stack.marks[slot], SOURCE
         marks[0], marks[1], marks[2], marks[3] = 0.0, 0.0, 0.0, job.strength
-    return evaluate(target.likelihood, target.grid, stack, job.episode, count + n_added)
+    return evaluate(target.likelihood, target.grid, stack, job.component, count + n_added)
 
 
 @kernel
@@ -114,7 +114,7 @@ def work(
     stack.state[REMEMBERS] = not is_scan  # A scan would crowd out what the particles need.
     if is_scan:
         _read(population, 0, stack)
-        alone = evaluate(target.likelihood, target.grid, stack, scan.episode, stack.state[COUNT])
+        alone = evaluate(target.likelihood, target.grid, stack, scan.component, stack.state[COUNT])
     while True:
         start, stop = claim(queue, 64 if is_scan else 2)
         if start >= stop:

@@ -14,6 +14,8 @@ FEWEST_SAMPLES = 8
 EVENT_POWER = 4.0
 #: A response is loud at this many times the power, which real noise seldom reaches (measured).
 LOUD_POWER = 12.0
+#: The prior log odds that a loud component has a dipole, which make that all but certain.
+LOUD_LOG_ODDS = 20.0
 #: In replicates, a response is loud if noise would give its power in this share of the windows.
 FALSE_ALARMS = 0.02
 #: Simulated data with no noise are taken to have this share of their size as noise.
@@ -29,14 +31,18 @@ CHANNEL_PRIOR_SAMPLES = 10.0
 LARGEST_SAMPLE_WEIGHT = 0.5
 #: Noise of more than this many times the sensors' own variance holds ongoing activity.
 SENSOR_MARGIN = 1.15
+#: The weight of the brain's fields, against that of ongoing activity, where modes are chosen.
+BRAIN_WEIGHT = 0.3
+#: A given covariance that has to stand alone gets this share of the sensors' noise added.
+SENSOR_FLOOR = 0.05
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
-#: The standard deviation of the noise's log power in an average's episode.
+#: The standard deviation of the noise's log power in an average's component.
 NOISE_SPREAD = 0.3
-#: Ongoing activity is itself made of dipoles, so in an average the best of many bells can have
+#: Ongoing activity is itself made of dipoles, so in an average the best of many atoms can have
 #: this many times the log evidence that Gaussian noise would give it.
 NOISE_TAIL = 2.0
-#: In an episode with no dipole, the sensors' own noise can add this share to the variance.
+#: In a component with no dipole, the sensors' own noise can add this share to the variance.
 SENSOR_EXCESS = 0.5
 
 # The forward model's error, as a share of the field's root mean square.
@@ -47,23 +53,30 @@ LEAST_ERROR = 0.002
 USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.12
 #: Beyond those, their prior falls with this power of the size.
 ERROR_TAIL = 8.0
-#: An error has this share of the degrees of freedom that independent modes would give it.
+#: In a strong response, the evidence against an error of a usual size counts only by this share.
 ERROR_FREEDOM = 0.5
-#: That matters beyond this squared signal-to-noise ratio, where an error can pay for a dipole.
+#: A response is half way to strong at this squared signal-to-noise ratio.
 STRONG_RESPONSE = 6000.0
 
 # The sources.
 
-#: The prior power of a source's moment and of a satellite's, as shares of their episode's.
+#: The prior power of a source's moment and of a satellite's, as shares of their component's.
 SOURCE_POWER, SATELLITE_POWER = 0.25, 0.1
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
 SATELLITE_MEAN, SATELLITE_WIDTH = 0.6, 0.008
 #: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
 DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
-#: Being active in one episode more is this many times as likely.
-ONE_MORE_EPISODE = 0.5
+#: Being active in one component more is this many times as likely.
+ONE_MORE_COMPONENT = 0.5
 #: The chance that a dipole lies between the grid's points, where it can.
 OFF_GRID = 0.5
+#: The hemispheres differ, so a pair departs from symmetry by this much (m) along each axis.
+ASYMMETRY = 0.005
+#: The expected number of pairs, over that of single dipoles.
+PAIR_SHARE = 1.0
+#: A point counts as at least this fraction as visible as the typical one. This bounds the moments
+#: of dipoles that the sensors can hardly see.
+POWER_FLOOR = 0.01
 
 # After sampling.
 
@@ -71,8 +84,14 @@ OFF_GRID = 0.5
 DIPOLE_RADIUS = 0.02
 #: The moments allow for an error of this share of the peak's field, along any of their axes.
 MOMENT_ERROR = 0.003
+#: A dipole counts as active above this share of its peak amplitude.
+ACTIVE_SHARE = 0.2
+#: In noise it has to reach this many standard deviations, or half of its peak if that is less.
+ACTIVE_SCORE = 2.0
 #: The dipoles should explain this share of a loud response.
 GOOD_FIT = 0.6
+#: Dipoles that explain this share leave nothing for widespread activity to add.
+COMPLETE_FIT = 0.99
 #: No error of a head model leaves more than this share of its power.
 LARGEST_MISFIT = 0.25
 #: The log Bayes factor at which activity all over the brain is believed before dipoles.

@@ -1,6 +1,6 @@
 """Find the few time courses along which whitened data may hold a response.
 
-Gaussian bells of any width, at any time, are picked one by one for as long as a dipole explains
+Gaussian atoms of any width, at any time, are picked one by one for as long as a dipole explains
 their field better than noise does (orthogonal matching pursuit). The principal components within
 their span then give each source's activity a single course, whatever its shape.
 """
@@ -14,17 +14,17 @@ from ..common import Array
 
 #: The most courses; each is a bit of an integer in the sampler, and costs time.
 MOST_COURSES = 24
-#: The most bells that are picked, and the number of the strongest that dipoles are tried on.
-MOST_BELLS, N_TRIED = 48, 24
-#: Data are searched at this many points in time at most, or the bells would fill the memory.
+#: The most atoms that are picked, and the number of the strongest that dipoles are tried on.
+MOST_ATOMS, N_TRIED = 48, 24
+#: Data are searched at this many points in time at most, or the atoms would fill the memory.
 MOST_TIMES = 1000
 
 
 class Search(NamedTuple):
-    """Data that are white in space and time, as the coefficients of cosines, and their bells."""
+    """Data that are white in space and time, as the coefficients of cosines, and their atoms."""
 
     white: Array  # (n_modes, n_cosines)
-    bells: Array  # (n_bells, n_cosines), of unit norm
+    atoms: Array  # (n_atoms, n_cosines), of unit norm
     log_count: float  # the log of the number of independent ones among them
     probes: Array  # (n_points, n_orient, n_modes), orthonormal fields of points all over the brain
     brain: Array  # (n_modes,), from 0 to 1: how far each mode is one that dipoles reach
@@ -42,22 +42,22 @@ def resample_mask(mask: Array, n_times: int) -> Array:
     return mask[((np.arange(n_times) + 0.5) * len(mask) / n_times).astype(int)]
 
 
-def make_bells(allowed: Array, weights: Array) -> Array:
-    """Return bells on the `allowed` samples, as unit rows of cosines that have these `weights`.
+def make_atoms(allowed: Array, weights: Array) -> Array:
+    """Return atoms on the `allowed` samples, as unit rows of cosines that have these `weights`.
 
-    With fewer weights than samples, the bells are those of the data resampled to that many.
+    With fewer weights than samples, the atoms are those of the data resampled to that many.
     """
     n_times = len(weights)
     allowed = resample_mask(allowed, n_times)
-    times, bells = np.arange(n_times, dtype=np.float32), []
+    times, atoms = np.arange(n_times, dtype=np.float32), []
     width = max(0.6, n_times / MOST_TIMES)
     while width <= n_times:
         centres = np.linspace(0, n_times - 1, int(1.5 * n_times / width) + 2, dtype=np.float32)
         distances = (times - centres[allowed[centres.round().astype(int)], None]) / width
         shapes = np.exp(-0.5 * distances.clip(-8, 8) ** 2) * allowed
-        bells.append(dct(shapes, norm="ortho") * weights)
+        atoms.append(dct(shapes, norm="ortho") * weights)
         width *= 1.5
-    joined = np.vstack(bells)
+    joined = np.vstack(atoms)
     return joined / np.linalg.norm(joined, axis=1, keepdims=True).clip(1e-300)
 
 
@@ -72,23 +72,23 @@ def _dipole_evidence(fields: Array, probes: Array) -> Array:
 
 
 def _pursue(search: Search, taken: Array, least: float, most: int) -> Array:
-    """Return up to `most` bells with the `least` evidence, orthonormal and apart from `taken`."""
-    white, bells, n_before = search.white, search.bells, len(taken)
-    overlap = bells @ taken.T
-    fields = bells @ white.T - overlap @ (taken @ white.T)
-    left = (bells**2).sum(axis=1) - (overlap**2).sum(axis=1)
+    """Return up to `most` atoms with the `least` evidence, orthonormal and apart from `taken`."""
+    white, atoms, n_before = search.white, search.atoms, len(taken)
+    overlap = atoms @ taken.T
+    fields = atoms @ white.T - overlap @ (taken @ white.T)
+    left = (atoms**2).sum(axis=1) - (overlap**2).sum(axis=1)
     while len(taken) < n_before + most and (free := np.flatnonzero(left > 1e-3)).size:
-        # A bell that is mostly taken is no longer the bell that the search counts it as.
+        # An atom that is mostly taken is no longer the atom that the search counts it as.
         scales = 1 / left[free].clip(0.3)
         order = np.argsort(-(fields[free] ** 2 @ search.brain) * scales)[:N_TRIED]
         tried = fields[free[order]] * np.sqrt(scales[order, None])
         evidence = _dipole_evidence(tried, search.probes)
         if evidence.max() < least:
             break
-        course = bells[free[order[evidence.argmax()]]]
+        course = atoms[free[order[evidence.argmax()]]]
         course = course - taken.T @ (taken @ course)
         course /= np.linalg.norm(course)
-        overlap = bells @ course
+        overlap = atoms @ course
         fields -= np.outer(overlap, white @ course)
         left -= overlap**2
         taken = np.vstack([taken, course])
@@ -107,19 +107,19 @@ def principal_courses(white: Array, brain: Array, fewest: int = 0) -> Array:
 def find_courses(search: Search, exhaustive: bool = False, tail: float = 1.0) -> Courses:
     """Return the courses that stand out.
 
-    If `exhaustive`, data that no few bells make up get their own principal components, and those
-    in which nothing stands out get their likeliest bell. A course that stands out has at least
-    `tail` times the penalty of one bell.
+    If `exhaustive`, data that no few atoms make up get their own principal components, and those
+    in which nothing stands out get their likeliest atom. A course that stands out has at least
+    `tail` times the penalty of one atom.
     """
     white, log_count = search.white, search.log_count
-    courses = span = _pursue(search, np.empty((0, white.shape[1])), log_count, MOST_BELLS)
+    courses = span = _pursue(search, np.empty((0, white.shape[1])), log_count, MOST_ATOMS)
     penalty = np.zeros(0)
-    if exhaustive and len(span) == MOST_BELLS:
+    if exhaustive and len(span) == MOST_ATOMS:
         courses = principal_courses(white, search.brain)
         penalty = np.zeros(len(courses))
     elif len(span):
         mixing = principal_courses(white @ span.T, search.brain)
-        # A course of several bells was chosen among more, though its bells are not independent.
+        # A course of several atoms was chosen among more, though its atoms are not independent.
         courses, penalty = mixing @ span, log_count / np.sqrt((mixing**4).sum(axis=1))
     courses = np.vstack([courses, _pursue(search, courses, log_count, MOST_COURSES - len(courses))])
     if exhaustive and not len(courses):

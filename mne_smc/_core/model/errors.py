@@ -1,8 +1,11 @@
-"""What an episode holds beside its dipoles: noise of uncertain size, and the forward model's error.
+"""The variance of a temporal component beside its dipoles: noise, and the forward model's error.
 
-The error grows with the field of all that is active at the time. It is smooth, like the background,
-where the conductor is wrong, and rough where sensors are misplaced or miscalibrated. An episode's
-own field brings an error only if a dipole takes part, so the error never explains a response alone.
+The error is proportional to the field of all that is active at the time. Its smooth part has the
+covariance of brain activity, as a wrong conductor gives. Its rough part is independent between the
+sensors, as wrong positions and calibrations give. A component's own field adds error only if a
+dipole is active in it. So the error can absorb a misfit, but cannot explain a response by itself.
+
+The sizes of the noise and of both errors are sampled on a lattice, whose points are called levels.
 """
 
 from typing import NamedTuple
@@ -22,19 +25,21 @@ from .assumptions import (
     USUAL_ROUGH_ERROR,
     USUAL_SMOOTH_ERROR,
 )
-from .episodes import Episodes
+from .components import Components
 from .noise import Noise
 from .spectrum import effective_count
 
 
 class Levels(NamedTuple):
-    """The variances that an episode can have, in the noise's modes."""
+    """The variances that a component can have, in the noise's modes."""
 
     log_prior: Array  # on the lattice of the noise's size, the smooth error and the rough error
-    active: Array  # (n_episodes, n_levels, n_modes), if a dipole takes part
+    active: Array  # (n_components, n_levels, n_modes), if a dipole takes part
     silent: Array  # and if none does
-    leniency: Array  # (n_episodes, n_levels), added to the log likelihood if a dipole takes part
-    power: Array  # (n_episodes,), the mean square on the sensors beyond the noise's
+    error_allowance: (
+        Array  # (n_components, n_levels), added to the log likelihood if a dipole takes part
+    )
+    power: Array  # (n_components,), the mean square on the sensors beyond the noise's
     on_sensors: Array  # (n_modes,), the mean square on the sensors of a variance of 1 in each mode
 
 
@@ -52,11 +57,12 @@ def _error_variances(noise: Noise, smooth: Array, rough: Array) -> Array:
     return variances.reshape(-1, len(of_sensors))
 
 
-def _leniency(noise: Noise, data: Array, measured: Array, field_power: Array) -> Array:
-    """Return what keeps a wrong head model's error from being explained away by more dipoles.
+def _error_allowance(noise: Noise, data: Array, measured: Array, field_power: Array) -> Array:
+    """Return a term of the log likelihood that favours errors of a usual size.
 
-    A real error is one smooth pattern, not a new draw in every mode. So a part of the evidence that
-    the modes give against an error of a usual size is returned: their Kullback-Leibler divergence.
+    The likelihood takes the error as independent in every mode, but a real one is a single smooth
+    pattern. The modes that lack it then count too heavily against it, and extra dipoles win. This
+    term cancels a part of that evidence, which is on average a Kullback-Leibler divergence.
     """
     usual = SMOOTH_ERRORS.clip(max=USUAL_SMOOTH_ERROR), ROUGH_ERRORS.clip(max=USUAL_ROUGH_ERROR)
     errors = field_power[:, None, None] * _error_variances(noise, *usual)
@@ -67,18 +73,18 @@ def _leniency(noise: Noise, data: Array, measured: Array, field_power: Array) ->
     return np.tile(returned * divergence, len(NOISE_STEPS))
 
 
-def make_levels(noise: Noise, episodes: Episodes) -> Levels:
-    """Return each episode's variance at each level."""
+def make_levels(noise: Noise, components: Components) -> Levels:
+    """Return each component's variance at each level."""
     on_sensors = (np.linalg.inv(noise.whitener) ** 2).mean(axis=0)
-    measured = episodes.variance @ noise.shares
-    expected, total = measured @ on_sensors, (episodes.data**2).mean(axis=1)
+    measured = components.variance @ noise.shares
+    expected, total = measured @ on_sensors, (components.data**2).mean(axis=1)
     # The excess over the noise is known no better than the noise's own power is steady.
     doubt = effective_count(on_sensors) ** -0.5
     power = np.maximum(total - expected, doubt * total) + 1e-12 * expected
-    envelopes = power[:, None] * episodes.courses**2
+    envelopes = power[:, None] * components.courses**2
     field_power = power * (envelopes @ envelopes.sum(axis=0)) / (envelopes**2).sum(axis=1)
 
-    steps = np.exp(episodes.spread * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
+    steps = np.exp(components.spread * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
     variance = (measured[:, None] * steps)[:, :, None]
     errors = _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
     own = power[:, None, None, None] * errors
@@ -88,26 +94,26 @@ def make_levels(noise: Noise, episodes: Episodes) -> Levels:
         _level_prior(),
         active=(variance + (of_others + own)).reshape(shape),
         silent=(variance + of_others + np.minimum(own, SENSOR_EXCESS * variance)).reshape(shape),
-        leniency=_leniency(noise, episodes.data, measured, field_power),
+        error_allowance=_error_allowance(noise, components.data, measured, field_power),
         power=power,
         on_sensors=on_sensors,
     )
 
 
 def log_density(data: Array, variance: Array) -> Array:
-    """Return the Gaussian log density of each episode at each of its variances."""
+    """Return the Gaussian log density of each component at each of its variances."""
     energy = ((1 / variance) @ data[..., None] ** 2)[..., 0]
     return -0.5 * (energy + np.log(2 * np.pi * variance).sum(axis=2))
 
 
-def widespread_evidence(noise: Noise, episodes: Episodes, levels: Levels) -> float:
-    """Return the log evidence of the rival model, in which any episode is the whole brain's."""
-    data, fields = episodes.data @ noise.whitener.T, levels.power[:, None, None] * noise.reached
+def widespread_evidence(noise: Noise, components: Components, levels: Levels) -> float:
+    """Return the log evidence of the rival model, in which any component is the whole brain's."""
+    data, fields = components.data @ noise.whitener.T, levels.power[:, None, None] * noise.reached
     silent, active = (
         logsumexp(density + levels.log_prior.ravel(), axis=1)
         for density in (
             log_density(data, levels.silent),
-            log_density(data, levels.active + fields) + levels.leniency,
+            log_density(data, levels.active + fields) + levels.error_allowance,
         )
     )
-    return float((np.logaddexp(silent, active - episodes.penalty) - np.log(2)).sum())
+    return float((np.logaddexp(silent, active - components.penalty) - np.log(2)).sum())

@@ -12,9 +12,9 @@ from scipy.fft import dct, idct
 from scipy.linalg import eigh
 
 from ..common import Array
-from .assumptions import FAINTEST_NOISE, SENSOR_MARGIN, STOP_BAND
+from .assumptions import BRAIN_WEIGHT, FAINTEST_NOISE, SENSOR_FLOOR, SENSOR_MARGIN, STOP_BAND
 from .baseline import is_loud, is_new, without_leading_patterns, without_loud_patterns
-from .courses import Search, find_courses, make_bells
+from .courses import Search, find_courses, make_atoms
 from .covariance import fit_smooth_model, shrink_towards
 from .sources import Modes, inverse_root
 from .spectrum import (
@@ -25,11 +25,6 @@ from .spectrum import (
     temporal_whitener,
     typical_power,
 )
-
-#: The weight of the brain's fields, against that of ongoing activity, where modes are chosen.
-BRAIN_WEIGHT = 0.3
-#: A given covariance that has to stand alone gets this share of the sensors' noise added.
-SENSOR_FLOOR = 0.05
 
 
 class Noise(NamedTuple):
@@ -108,7 +103,7 @@ def _orthonormal(fields: Array) -> Array:
 def prepare_search(
     noise: Noise, modes: Modes, cosines: Array, variances: Array, allowed: Array
 ) -> tuple[Search, Array]:
-    """Whiten cosine coefficients that have these `variances` (2, n), for bells on some samples.
+    """Whiten cosine coefficients that have these `variances` (2, n), for atoms on some samples.
 
     The weight of each cosine is returned too. Those above the band of both the noise and the data
     are dropped.
@@ -126,7 +121,7 @@ def prepare_search(
     probes = fields.reshape(modes.probes.shape) / np.abs(fields).max()
     search = Search(
         white[:, :n_band],
-        make_bells(allowed, weights[:n_band]),
+        make_atoms(allowed, weights[:n_band]),
         float(np.log1p(2 * allowed.mean() * effective_count(passed))),
         _orthonormal(probes),
         noise.brain,
@@ -203,9 +198,9 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
     variances = noise.spectrum.of_cosines(n_times)
     search, weights = prepare_search(noise, modes, cosines, variances, ~quiet)
     # The channels' offsets are unknown, so the constant is no evidence.
-    bells = search.bells[:, 1:] / np.linalg.norm(search.bells[:, 1:], axis=1)[:, None].clip(1e-9)
+    atoms = search.atoms[:, 1:] / np.linalg.norm(search.atoms[:, 1:], axis=1)[:, None].clip(1e-9)
     white = search.white[:, 1:]
-    courses = find_courses(search._replace(white=white, bells=bells)).cosines
+    courses = find_courses(search._replace(white=white, atoms=atoms)).cosines
     along_fields = np.pad(courses @ white.T @ white, ((0, 0), (1, 0)))
     series = idct(along_fields, norm="ortho")
     courses, band = courses[is_new(series, quiet)][: len(weights) // 2], slice(1, len(weights))

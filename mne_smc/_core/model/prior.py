@@ -9,7 +9,7 @@ from scipy.special import binom, gammaln, logsumexp, xlogy
 
 from ..common import Array
 from ..kernels.state import SATELLITE, SOURCE, Population, Prior
-from .assumptions import ONE_MORE_EPISODE
+from .assumptions import ONE_MORE_COMPONENT
 
 #: The log of a dipole's variance over the smallest allowed is exponential with this rate.
 STRENGTH_RATE = 0.25
@@ -73,26 +73,26 @@ def _log_tail_sums(log_weight: Array, max_size: int, n_starts: int | None = None
 
 
 def near_mass(positions: Array, weights: Array, width: float) -> float:
-    """Return the location prior's typical mass under the bell of a source's width."""
+    """Return the location prior's typical mass under the Gaussian of a source's width."""
     chance = weights / weights.sum()
     typical = np.searchsorted(np.cumsum(chance), (np.arange(8) + 0.5) / 8)
     squared = cdist(positions[typical], positions, "sqeuclidean") / width**2
     return float(np.median(np.exp(-0.5 * squared.clip(max=100)) @ chance))
 
 
-def pattern_prior(n_episodes: int) -> Array:
-    """Return the log prior of a dipole being active in one given set of 0, 1, 2, ... episodes."""
-    sizes = np.arange(1, n_episodes + 1)
-    log_chance = sizes * np.log(ONE_MORE_EPISODE)
+def pattern_prior(n_components: int) -> Array:
+    """Return the log prior of a dipole being active in one given set of 0, 1, 2, ... components."""
+    sizes = np.arange(1, n_components + 1)
+    log_chance = sizes * np.log(ONE_MORE_COMPONENT)
     log_chance -= np.logaddexp.reduce(log_chance)
-    log_n_sets = gammaln(n_episodes + 1) - gammaln(sizes + 1) - gammaln(n_episodes - sizes + 1)
+    log_n_sets = gammaln(n_components + 1) - gammaln(sizes + 1) - gammaln(n_components - sizes + 1)
     return np.r_[-np.inf, log_chance - log_n_sets]
 
 
-def share_of_subsets(n_episodes: int) -> Array:
-    """Return the chance that a dipole keeps within a given set of 0, 1, 2, ... episodes."""
-    sizes = np.arange(n_episodes + 1)
-    return binom(sizes[:, None], sizes) @ np.exp(pattern_prior(n_episodes))
+def share_of_subsets(n_components: int) -> Array:
+    """Return the chance that a dipole keeps within a given set of 0, 1, 2, ... components."""
+    sizes = np.arange(n_components + 1)
+    return binom(sizes[:, None], sizes) @ np.exp(pattern_prior(n_components))
 
 
 def satellite_prior(max_dipoles: int, mean: float) -> Array:
@@ -107,7 +107,7 @@ def make_prior(
     weights: Array,
     off_grid: float = 0.0,
     strength_rate: float = 0.0,
-    n_episodes: int = 1,
+    n_components: int = 1,
     log_level: Array | None = None,
     satellites: Satellites = NO_SATELLITES,
     near_mass: float = 0.0,
@@ -135,12 +135,12 @@ def make_prior(
         log_weight=log_weight,
         off_grid=off_grid,
         strength_rate=strength_rate,
-        log_pattern=pattern_prior(n_episodes),
+        log_pattern=pattern_prior(n_components),
         log_level=log_level.ravel(),
         level_shape=np.array(log_level.shape),
         width=satellites.width,
         # A Poisson process's density has the factor exp(-mean), and these are no part of that mean.
-        ruled_out=satellites.mean * (1 - share_of_subsets(n_episodes)),
+        ruled_out=satellites.mean * (1 - share_of_subsets(n_components)),
         near_mass=near_mass,
     )
 
@@ -176,11 +176,11 @@ def draw_population(prior: Prior, n_particles: int, rng: np.random.Generator) ->
     if prior.strength_rate:
         marks[..., 3] = rng.exponential(1 / prior.strength_rate, shape)
 
-    n_episodes = len(prior.log_pattern) - 1
-    chances = np.exp(prior.log_pattern) * binom(n_episodes, np.arange(n_episodes + 1))
-    n_active = rng.choice(n_episodes + 1, (*shape, 1), p=chances)
-    active = (rng.random((*shape, n_episodes)).argsort(axis=2) < n_active) @ (
-        1 << np.arange(n_episodes)
+    n_components = len(prior.log_pattern) - 1
+    chances = np.exp(prior.log_pattern) * binom(n_components, np.arange(n_components + 1))
+    n_active = rng.choice(n_components + 1, (*shape, 1), p=chances)
+    active = (rng.random((*shape, n_components)).argsort(axis=2) < n_active) @ (
+        1 << np.arange(n_components)
     )
-    level = rng.choice(len(prior.log_level), (n_particles, n_episodes), p=np.exp(prior.log_level))
+    level = rng.choice(len(prior.log_level), (n_particles, n_components), p=np.exp(prior.log_level))
     return Population(count, _draw_points(prior, count, rng), marks, active, roles, level)

@@ -27,7 +27,7 @@ from .assumptions import (
     SATELLITE_WIDTH,
     SOURCE_POWER,
 )
-from .episodes import Episodes
+from .components import Components
 from .errors import Levels, log_density
 from .grid import Patches, make_patches
 from .noise import Noise
@@ -89,31 +89,31 @@ def _known_noise(
 def _unknown_noise(
     sources: Sources,
     noise: Noise,
-    episodes: Episodes,
+    components: Components,
     levels: Levels,
     variance: float | None,
     threads: Threads,
 ) -> Likelihood:
-    """Return the likelihood of the episodes, for σ_q² = `variance` if that is given."""
-    data = episodes.data @ noise.whitener.T
-    (n_episodes, n_levels, n_modes), precision = levels.active.shape, 1 / levels.active
+    """Return the likelihood of the components, for σ_q² = `variance` if that is given."""
+    data = components.data @ noise.whitener.T
+    (n_components, n_levels, n_modes), precision = levels.active.shape, 1 / levels.active
     silent = log_density(data, levels.silent)
-    active = log_density(data, levels.active) + levels.leniency - episodes.penalty[:, None]
-    terms = np.empty((n_episodes, n_levels, N_ENTRIES))
+    active = log_density(data, levels.active) + levels.error_allowance - components.penalty[:, None]
+    terms = np.empty((n_components, n_levels, N_ENTRIES))
     terms[..., CONSTANT], terms[..., ACTIVATION_COST] = silent, silent - active
     terms[..., SNR] = 0.5 * levels.power[:, None] * (precision @ noise.reached)
     shares = np.array([SOURCE_POWER, SATELLITE_POWER])
     if variance is None:
         terms[..., LOG_VARIANCE:] = np.log(shares * n_modes * levels.power[:, None, None])
-    else:  # It is the variance of a moment at the peak of an episode's time course.
-        peaks = np.abs(episodes.courses).max(axis=1)
+    else:  # It is the variance of a moment at the peak of a component's time course.
+        peaks = np.abs(components.courses).max(axis=1)
         terms[..., LOG_VARIANCE:] = np.log(shares / shares[0] / peaks[:, None, None] ** 2)
 
     evidence = noise.reached * precision[0].max(axis=0)
     order = np.argsort(evidence, kind="stable")
     kept = order[np.cumsum(evidence[order]) > NEGLECTED * evidence.sum()]
     width = pad(len(kept))
-    weights, columns = isolated((n_episodes, n_levels, width)), isolated((n_episodes, 3, width))
+    weights, columns = isolated((n_components, n_levels, width)), isolated((n_components, 3, width))
     weights[..., : len(kept)], columns[:, 0, : len(kept)] = precision[..., kept], data[:, kept]
     to_modes = (noise.whitener[kept] @ sources.modes.rotation).T.astype(np.float32)
     return Likelihood(
@@ -180,12 +180,12 @@ def _favour_cortex(sources: Sources) -> Sources:
 def pose_unknown(
     sources: Sources,
     noise: Noise,
-    episodes: Episodes,
+    components: Components,
     levels: Levels,
     options: Options,
     threads: Threads,
 ) -> Problem:
-    """Pose the default problem; `options.moment_std` is in the units of the episodes."""
+    """Pose the default problem; `options.moment_std` is in the units of the components."""
     sources = _favour_cortex(sources)
     variance = None if options.moment_std == "auto" else float(options.moment_std) ** 2
     space, satellites = (
@@ -195,13 +195,13 @@ def pose_unknown(
     prior = _make_prior(
         sources,
         options,
-        n_episodes=len(episodes.data),
+        n_components=len(components.data),
         log_level=levels.log_prior,
         satellites=satellites,
         near_mass=near_mass(space.positions, space.weights, satellites.width),
     )
     return Problem(
-        _unknown_noise(sources, noise, episodes, levels, variance, threads),
+        _unknown_noise(sources, noise, components, levels, variance, threads),
         prior,
         _make_mirror(sources, options),
         sources.patches,

@@ -10,11 +10,9 @@ from ..kernels.interpolation import polynomial_terms
 from ..kernels.simd import pad
 from ..kernels.state import Grid
 from ..threads import Threads
+from .assumptions import POWER_FLOOR
 from .grid import Patches, make_patches
 
-#: A point counts as at least this fraction as visible as the typical one. This bounds the moments
-#: of dipoles that the sensors can hardly see.
-POWER_FLOOR = 0.01
 #: The background's covariance is averaged over about this many points.
 N_BACKGROUND_POINTS = 1000
 #: So many of its modes hold nearly all of any dipole's power.

@@ -8,11 +8,8 @@ from scipy.spatial import KDTree
 from ..common import Array
 from ..kernels.affinity import pair_odds
 from ..kernels.state import Mirror
+from .assumptions import ASYMMETRY, PAIR_SHARE
 
-#: The hemispheres differ, so a pair departs from symmetry by this much (m) along each axis.
-ASYMMETRY = 0.005
-#: The expected number of pairs, over that of single dipoles.
-PAIR_SHARE = 1.0
 #: Source points whose middle is farther (m) from x = 0 are not both hemispheres.
 FARTHEST_MIDLINE = 0.01
 
@@ -26,7 +23,7 @@ def make_mirror(positions: Array, weights: Array, poisson_mean: float) -> Mirror
     tree = KDTree(positions)
     gaps, near = tree.query(positions * [-1, 1, 1], min(len(positions), 64))
     gaps, near = gaps.reshape(len(positions), -1), near.reshape(len(positions), -1)
-    # Given one dipole, its partner's prior is the location prior times a bell around its image.
+    # Given one dipole, its partner's prior is the location prior times a Gaussian around its image.
     chance = weights / weights.sum()
     mass = (chance[near] * np.exp(-0.5 * (gaps / ASYMMETRY) ** 2)).sum(axis=1)
     log_odds = np.log(2 * PAIR_SHARE / poisson_mean / np.maximum(mass, chance.mean()))

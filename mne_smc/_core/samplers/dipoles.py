@@ -8,7 +8,7 @@ from ..kernels.state import SOURCE, Grid, Population
 from ..model.prior import draw_population
 from ..model.problem import Problem
 from ..threads import Threads
-from .guide import Leads
+from .guide import Scans
 from .runner import Runner
 
 #: The guide is refreshed once in this many rounds, or in that many at the posterior itself.
@@ -52,20 +52,20 @@ def _is_rising(before: Array, after: Array, weights: Array, margin: float) -> bo
 
 def _rates(schedule: Schedule, problem: Problem) -> Array:
     """Return how often to try each move, leaving out those that have nothing to change."""
-    prior, n_episodes = problem.prior, len(problem.likelihood.data)
+    prior, n_components = problem.prior, len(problem.likelihood.data)
     has_pairs = len(problem.mirror.image) > 0
     return np.array(
         schedule._replace(
-            birth_death=schedule.birth_death * max(1, n_episodes / 4),
+            birth_death=schedule.birth_death * max(1, n_components / 4),
             pair_birth_death=schedule.pair_birth_death * has_pairs,
             unfold_fold=schedule.unfold_fold * has_pairs,
             toggle=schedule.toggle * (prior.off_grid > 0),
             local=schedule.local * (1 if prior.off_grid else 0.5),
-            episode=schedule.episode * (n_episodes - 1) / 2,
+            component=schedule.component * (n_components - 1) / 2,
             strength=schedule.strength * (prior.strength_rate > 0),
             role=schedule.role * (prior.width > 0),
             trade=schedule.trade * (prior.width > 0),
-            level=schedule.level * n_episodes * (prior.log_level.size > 1),
+            level=schedule.level * n_components * (prior.log_level.size > 1),
         )
     )
 
@@ -80,9 +80,9 @@ class DipoleModel:
         self._rates = _rates(schedule or Schedule(), problem)
         self._runner = Runner(problem, grid, threads)
         likelihood, prior = problem.likelihood, problem.prior
-        weights, n_episodes = np.exp(prior.log_weight), len(likelihood.data)
-        self._leads = Leads(problem.patches, weights, problem.mirror, n_episodes)
-        self._guide = self._leads.make_guide()
+        weights, n_components = np.exp(prior.log_weight), len(likelihood.data)
+        self._scans = Scans(problem.patches, weights, problem.mirror, n_components)
+        self._guide = self._scans.make_guide()
         self.n_rounds = ROUNDS if prior.off_grid or prior.strength_rate or prior.width else 1
         self._guide_age, self._n_guides = GUIDE_INTERVAL, 0
 
@@ -124,22 +124,22 @@ class DipoleModel:
     def follow_residual(
         self, population: Population, weights: Array, exponent: float, rng: np.random.Generator
     ) -> None:
-        """Steer the guide, in each episode, by the residual of a random particle.
+        """Steer the guide, in each component, by the residual of a random particle.
 
         Every other time one of its dipoles is left out first. That marks the sources already
         found, for the particles that lack them. The two kinds alternate, as the islands share the
         guide, and a run of one kind would mislead them all.
         """
-        n_episodes = population.level.shape[1]
-        drawn = np.atleast_1d(rng.choice(len(weights), n_episodes, p=weights))
-        for episode, particle in enumerate(drawn):
+        n_components = population.level.shape[1]
+        drawn = np.atleast_1d(rng.choice(len(weights), n_components, p=weights))
+        for component, particle in enumerate(drawn):
             base = self.select(population, np.array([particle]))
             strength = 1.0 if self.problem.prior.strength_rate else 0.0
-            if base.count[0] and (self._n_guides + episode) % 2:
+            if base.count[0] and (self._n_guides + component) % 2:
                 base.count[0] -= 1  # A sweep leaves the dipoles in random order.
                 strength = base.marks[0, base.count[0], 3]
-            for kind, points in self._leads.points.items():
-                scores = self._runner.scan(base, episode, strength, points)
-                self._leads.learn(kind, episode, scores, exponent)
-        self._guide = self._leads.make_guide()
+            for kind, points in self._scans.points.items():
+                scores = self._runner.scan(base, component, strength, points)
+                self._scans.learn(kind, component, scores, exponent)
+        self._guide = self._scans.make_guide()
         self._guide_age, self._n_guides = 0, self._n_guides + 1

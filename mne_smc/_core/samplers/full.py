@@ -9,9 +9,9 @@ from ..model.sources import Sources
 from ..options import Options
 
 #: The paper's chances of proposing a birth and a death.
-BIRTH, DEATH = 1 / 3, 1 / 20
+BIRTH_CHANCE, DEATH_CHANCE = 1 / 3, 1 / 20
 
-State = tuple[Population, Array]  # with moments, (n_particles, max_dipoles, n_orient)
+FullState = tuple[Population, Array]  # with moments, (n_particles, max_dipoles, n_orient)
 
 
 class FullModel:
@@ -24,27 +24,29 @@ class FullModel:
         log_count = count_prior(options.poisson_mean, options.max_dipoles)
         self.prior = make_prior(log_count, sources.space.weights)
 
-    def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[State, Array]:
+    def draw(self, n_particles: int, rng: np.random.Generator) -> tuple[FullState, Array]:
         """Draw particles from the prior."""
         population = draw_population(self.prior, n_particles, rng)
         moments = rng.normal(0, self.moment_std, (*population.points.shape, self.gain.shape[1]))
         moments[np.arange(moments.shape[1]) >= population.count[:, None]] = 0
         return (population, moments), self._log_likelihood(self._residual(population, moments))
 
-    def select(self, state: State, indices: Array) -> State:
+    def select(self, state: FullState, indices: Array) -> FullState:
         """Return copies of some particles."""
         return Population(*(field[indices] for field in state[0])), state[1][indices]
 
     def move(
-        self, state: State, weights: Array, exponent: float, rng: np.random.Generator
-    ) -> tuple[State, Array]:
+        self, state: FullState, weights: Array, exponent: float, rng: np.random.Generator
+    ) -> tuple[FullState, Array]:
         """Try a birth or a death, then another point and another moment for each dipole."""
         population, moments = state = self.select(state, np.arange(len(state[1])))
         residual = self._residual(population, moments)
         step = _Step(self, state, residual, exponent, rng)
         choice = rng.random(len(moments))
-        step.give_birth(np.flatnonzero((choice < BIRTH) & (population.count < moments.shape[1])))
-        step.kill(np.flatnonzero((choice > 1 - DEATH) & (population.count > 0)))
+        step.give_birth(
+            np.flatnonzero((choice < BIRTH_CHANCE) & (population.count < moments.shape[1]))
+        )
+        step.kill(np.flatnonzero((choice > 1 - DEATH_CHANCE) & (population.count > 0)))
         for place in range(population.count.max()):
             rows = np.flatnonzero(population.count > place)
             step.hop(rows, place)
@@ -71,7 +73,7 @@ class _Step:
     def __init__(
         self,
         model: FullModel,
-        state: State,
+        state: FullState,
         residual: Array,
         exponent: float,
         rng: np.random.Generator,
@@ -101,7 +103,11 @@ class _Step:
     def _birth_ratio(self, count: Array) -> Array:
         """Return the log ratio of a birth after `count` dipoles, drawn from the priors."""
         log_size = self.model.prior.log_size[:, 0]
-        return log_size[count + 1] - log_size[count] + np.log(DEATH / BIRTH / (count + 1))
+        return (
+            log_size[count + 1]
+            - log_size[count]
+            + np.log(DEATH_CHANCE / BIRTH_CHANCE / (count + 1))
+        )
 
     def give_birth(self, rows: Array) -> None:
         count, weights = self.count[rows], np.exp(self.model.prior.log_weight)

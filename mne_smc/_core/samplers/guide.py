@@ -13,25 +13,25 @@ FLOOR = 0.25
 LATEST = 0.4
 #: Other particles have other residuals, so no scan counts for more than this many nats on average.
 SHARPEST = 15.0
-#: An episode gets its full share of the births once a new dipole would gain this many nats in it.
+#: A component gets its full share of the births once a new dipole would gain this many nats in it.
 PROMISING = 8.0
 
 
-class Leads:
-    """What the scans so far say about each patch, for each episode and kind of source."""
+class Scans:
+    """What the scans so far say about each patch, for each component and kind of source."""
 
-    def __init__(self, patches: Patches, weights: Array, mirror: Mirror, n_episodes: int) -> None:
+    def __init__(self, patches: Patches, weights: Array, mirror: Mirror, n_components: int) -> None:
         self._patches = patches
         self._prior = np.add.reduceat(weights[patches.members], patches.starts[:-1])
-        self._leads = np.tile(self._prior, (2, n_episodes, 1))
-        self._promise, self._n_scans = np.zeros((2, 2, n_episodes))
+        self._leads = np.tile(self._prior, (2, n_components, 1))
+        self._promise, self._n_scans = np.zeros((2, 2, n_components))
         centres = patches.members[patches.starts[:-1]]
         #: The points to scan, a row per patch, for single dipoles and perhaps for pairs.
         self.points = {SINGLE: centres[:, None].copy()}
         if len(mirror.image):
             self.points[PAIR] = np.column_stack([centres, mirror.image[centres]])
 
-    def learn(self, kind: int, episode: int, gains: Array, exponent: float) -> None:
+    def learn(self, kind: int, component: int, gains: Array, exponent: float) -> None:
         """Take in what a new source in each patch adds to the log likelihood."""
         usable = np.isfinite(gains)
         if not usable.any():
@@ -40,11 +40,11 @@ class Leads:
         losses = np.where(usable, best - gains, 0.0)
         sharpness = min(np.sqrt(exponent), SHARPEST * usable.sum() / max(losses.sum(), 1e-12))
         lead = np.exp(np.maximum(-sharpness * losses, -50)) * self._prior * usable
-        self._n_scans[kind, episode] += 1
-        latest = max(LATEST, 1 / self._n_scans[kind, episode])
-        self._leads[kind, episode] += latest * (lead / lead.sum() - self._leads[kind, episode])
+        self._n_scans[kind, component] += 1
+        latest = max(LATEST, 1 / self._n_scans[kind, component])
+        self._leads[kind, component] += latest * (lead / lead.sum() - self._leads[kind, component])
         promise = np.clip(exponent * best / PROMISING, 0, 1) ** 2
-        self._promise[kind, episode] += latest * (promise - self._promise[kind, episode])
+        self._promise[kind, component] += latest * (promise - self._promise[kind, component])
 
     def make_guide(self) -> Guide:
         """Return the distribution that the kernels draw from."""

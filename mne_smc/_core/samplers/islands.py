@@ -22,7 +22,7 @@ STEADY = 0.05
 #: An island loses weight if its log evidence and log likelihood lag the best one's by more.
 LARGEST_LAG = 5.0
 #: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
-ESS_RATIO = (0.4, 0.49)
+LONG_STEP_ESS_RATIO = (0.4, 0.49)
 #: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
 CHAIN_SHARE, FEWEST_CHAINS = 0.08, 56
 #: The fewest where all particles are tempered, as each then gets fewer moves.
@@ -63,7 +63,7 @@ def _temper_chains(
         return count_chains(count_sources(state).mean())
 
     n_chains = count_chains(0)
-    run = temper(model, n_chains, rng, ESS_RATIO, progress, resize, N_ISLANDS)
+    run = temper(model, n_chains, rng, LONG_STEP_ESS_RATIO, progress, resize, N_ISLANDS)
     return run._replace(history=run.history._replace(ess=run.history.ess * n_particles / n_chains))
 
 
@@ -72,7 +72,7 @@ def _temper_all(
 ) -> Run[Population]:
     """Temper every particle, as the paper does."""
     n_chains = max(n_particles, FEWEST_TEMPERED)
-    run = temper(model, n_chains, rng, ESS_RATIO, progress, n_islands=N_ISLANDS)
+    run = temper(model, n_chains, rng, LONG_STEP_ESS_RATIO, progress, n_islands=N_ISLANDS)
     return run._replace(history=run.history._replace(ess=run.history.ess * n_particles / n_chains))
 
 

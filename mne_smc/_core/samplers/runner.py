@@ -55,10 +55,10 @@ class Runner:
         self._share((target, pack(population), job, _NO_SCAN), len(seeds), batch=2000)
         return scores
 
-    def scan(self, base: Population, episode: int, strength: float, points: Array) -> Array:
-        """Return what each row of `points` adds to an episode's log likelihood in ``base[0]``."""
+    def scan(self, base: Population, component: int, strength: float, points: Array) -> Array:
+        """Return what each row of `points` adds to a component's log likelihood in ``base[0]``."""
         gains = np.empty(len(points))
-        job = pack(Scan(episode, float(strength), points, gains))
+        job = pack(Scan(component, float(strength), points, gains))
         arguments = self._unguided, pack(base), _NO_SWEEP, job
         if len(points) < FEWEST_SHARED:
             work(*arguments, self._stacks[0], np.array([0, len(points)]))

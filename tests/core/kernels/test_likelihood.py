@@ -5,7 +5,7 @@ import pytest
 from oracle import (
     POSITIONS,
     columns,
-    dense_episodes,
+    dense_components,
     dense_log_likelihood,
     make_toy,
     pose_default,
@@ -50,7 +50,7 @@ def test_paper_likelihood(n_orient, n_times):
         assert value == pytest.approx(expected, rel=1e-10)
 
 
-def test_default_likelihood_with_offsets_episodes_and_satellites(case, monkeypatch):
+def test_default_likelihood_with_offsets_components_and_satellites(case, monkeypatch):
     monkeypatch.setattr(problems, "NEGLECTED", 0.0)
     unit = np.sqrt(np.diag(case.cov.data))[::4, None] / 5
     sources = prepare(case.forward["sol"]["data"][::4] / unit, case.forward["source_rr"])
@@ -68,7 +68,7 @@ def test_default_likelihood_with_offsets_episodes_and_satellites(case, monkeypat
         points, roles = points[:count], roles[:count]
         positions = space.positions[points] + marks[:count, :3] @ space.grid.to_meters
         dipoles = points, gain_at(sources, points, positions), active[:count], roles
-        densities = dense_episodes(sources, parts, dipoles, level[:, None])
+        densities = dense_components(sources, parts, dipoles, level[:, None])
         expected = densities.sum() + np.log(1e-12) * (roles == SATELLITE).sum()
         assert value == pytest.approx(expected, abs=0.02)
 

@@ -94,7 +94,7 @@ def test_move_keeps_the_enumerated_distribution(move, exponent):
 @pytest.mark.parametrize("move", Schedule._fields)
 @pytest.mark.parametrize("jitter", [0.0, 0.002])
 def test_move_keeps_the_prior_of_the_full_model(move, jitter, monkeypatch):
-    """Here a particle has every mark: offsets, strengths, three episodes, satellites and levels."""
+    """A particle has every mark: offsets, strengths, three components, satellites and levels."""
     monkeypatch.setattr(priors, "MOST_SATELLITES", 1)
     rng = np.random.default_rng(0)
     lattice = np.mgrid[-1:2, :3, :3].reshape(3, -1).T
@@ -133,7 +133,7 @@ def test_move_keeps_the_prior_of_the_full_model(move, jitter, monkeypatch):
     assert_follows(population.level.ravel(), levels.ravel())
 
     used = np.arange(3) < population.count[:, None]
-    more = priors.ONE_MORE_EPISODE
+    more = priors.ONE_MORE_COMPONENT
     patterns = np.array([0, 1 / 3, 1 / 3, more / 3, 1 / 3, more / 3, more / 3, more**2])
     for role in (0, SATELLITE):
         assert_follows(

@@ -18,7 +18,7 @@ def test_the_share_of_subsets_by_enumeration():
 
 def test_a_few_chosen_sites_have_no_satellites():
     counts, satellites = prior.count_prior(0.25, 2), prior.Satellites(1.5, 0.008)
-    few = prior.make_prior(counts, np.ones(2), n_episodes=4, satellites=satellites, near_mass=0.5)
+    few = prior.make_prior(counts, np.ones(2), n_components=4, satellites=satellites, near_mass=0.5)
     n_sets, weight_of_each = np.array([1, 2, 1]), 0.5 ** np.arange(3)
     np.testing.assert_allclose(few.log_size[:, 0] + np.log(n_sets * weight_of_each), counts)
     assert not few.ruled_out.any()

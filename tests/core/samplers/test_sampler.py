@@ -13,7 +13,7 @@ from oracle import (
     POSITIONS,
     assert_within_error,
     columns,
-    dense_episodes,
+    dense_components,
     dense_log_likelihood,
     enumerate_paper,
     enumerate_sets,
@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_info
 
 from mne_smc import fit_arrays, fit_full_smc
 from mne_smc._core.estimates.estimator import make_particles
-from mne_smc._core.model import courses, episodes, errors, prior
+from mne_smc._core.model import components, courses, errors, prior
 from mne_smc._core.model.assumptions import SATELLITE_MEAN, SATELLITE_WIDTH
 from mne_smc._core.model.prior import STRENGTH_RATE
 from mne_smc._core.model.problem import LEAST_SNR
@@ -106,11 +106,11 @@ def test_posterior_with_mirror_pairs():
 
 
 def test_posterior_of_the_default_model(monkeypatch):
-    """Enumerate the sources, a satellite, their episodes and the noise levels."""
+    """Enumerate the sources, a satellite, their components and the noise levels."""
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
     monkeypatch.setattr(courses, "MOST_COURSES", 2)
-    monkeypatch.setattr(episodes, "NOISE_TAIL", 0.3)
-    # Faint data have two episodes only if every bell counts as credible.
+    monkeypatch.setattr(components, "NOISE_TAIL", 0.3)
+    # Faint data have two components only if every bell counts as credible.
     monkeypatch.setattr(courses, "_dipole_evidence", lambda fields, _: np.full(len(fields), 99.0))
     monkeypatch.setattr(errors, "NOISE_STEPS", np.array([-1.0, 0.0]))
     monkeypatch.setattr(errors, "SMOOTH_ERRORS", np.array([0.05, 0.17]))
@@ -123,7 +123,7 @@ def test_posterior_of_the_default_model(monkeypatch):
     problem, parts = pose_default(sources, segment, options)
     assert len(parts[1].data) == 2
     every_level = np.tile(np.arange(4), (2, 1))
-    patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_EPISODE]) / (1 + prior.ONE_MORE_EPISODE)
+    patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_COMPONENT]) / (1 + prior.ONE_MORE_COMPONENT)
 
     sets, log_joint = [], []
     for chosen, log_prior in zip(*enumerate_sets(np.ones(5), 1.0, 2), strict=True):
@@ -134,7 +134,7 @@ def test_posterior_of_the_default_model(monkeypatch):
             for active in product([1, 2, 3], repeat=len(points)):
                 active = np.array(active, int)
                 chance = patterns[active].prod() / (1 + mean)
-                # A source in one episode of the two can only have the satellites of that episode.
+                # A source in one of the two components can only have satellites in that one.
                 n_brief = np.count_nonzero(active[: len(chosen)] != 3)
                 chance *= np.exp(n_brief * SATELLITE_MEAN * (1 - patterns[1]))
                 if extra:
@@ -144,7 +144,7 @@ def test_posterior_of_the_default_model(monkeypatch):
                     chance *= mean / len(others) * (bells.mean() / problem.prior.near_mass + 1e-12)
                 dipoles = points, gains, active, 1 * roles
                 each = (
-                    dense_episodes(sources, parts, dipoles, every_level) + problem.prior.log_level
+                    dense_components(sources, parts, dipoles, every_level) + problem.prior.log_level
                 )
                 sets.append(chosen)
                 log_joint.append(log_prior + np.log(chance) + logsumexp(each, axis=1).sum())

@@ -1,7 +1,8 @@
-"""Reduce a window to its episodes: the few time courses along which something may have happened.
+"""Reduce a window to its temporal components: the few time courses that stand out from the noise.
 
-A brief source gets an episode of its own, however long the window is, and a strong one gets a
-single episode, however many samples it lasts.
+A brief source gets a component of its own, however long the window is, and a strong one gets a
+single component, however many samples it lasts. Each has a selection penalty, which is the prior
+log odds against any dipole's being active in it.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,14 @@ from scipy.fft import dct, idct
 from scipy.special import fdtrc
 
 from ..common import Array
-from .assumptions import FALSE_ALARMS, FEWEST_SAMPLES, LOUD_POWER, NOISE_SPREAD, NOISE_TAIL
+from .assumptions import (
+    FALSE_ALARMS,
+    FEWEST_SAMPLES,
+    LOUD_LOG_ODDS,
+    LOUD_POWER,
+    NOISE_SPREAD,
+    NOISE_TAIL,
+)
 from .baseline import find_quiet_samples, is_loud
 from .courses import find_courses, principal_courses
 from .covariance import shrink_towards
@@ -28,18 +36,15 @@ from .segment import Segment
 from .sources import Modes
 from .spectrum import effective_count, smooth_power
 
-#: The log odds against a loud episode's being noise, which leave it no chance.
-NEVER = 20.0
 
-
-class Episodes(NamedTuple):
+class Components(NamedTuple):
     """The window's data along a few time courses, whose noise is uncorrelated."""
 
-    data: Array  # (n_episodes, n_modes), in the background's modes
-    variance: Array  # (n_episodes, 2), the noise's, in the brain's modes and in the others
-    penalty: Array  # (n_episodes,), the prior log odds against any dipole's taking part in each
-    filters: Array  # (n_episodes, n_times), the weights of the samples in `data`
-    courses: Array  # (n_episodes, n_times), which rebuild the window from `data`
+    data: Array  # (n_components, n_modes), in the background's modes
+    variance: Array  # (n_components, 2), the noise's, in the brain's modes and in the others
+    penalty: Array  # (n_components,), the prior log odds against any dipole's taking part in each
+    filters: Array  # (n_components, n_times), the weights of the samples in `data`
+    courses: Array  # (n_components, n_times), which rebuild the window from `data`
     sample_variance: Array  # (2,), that of one sample
     spread: float  # the standard deviation of the log of `variance`
 
@@ -48,15 +53,15 @@ class Reduction(NamedTuple):
     """What the default model makes of a segment."""
 
     noise: Noise
-    episodes: Episodes
+    components: Components
     quiet: Array  # (n_times,), the segment's samples that hold noise alone
-    offset: Array  # (n_modes,), their mean, from which the episodes are measured
+    offset: Array  # (n_modes,), their mean, from which the components are measured
 
 
 def _time_courses(
     noise: Noise, modes: Modes, samples: Array, variances: Array, in_time: bool, tail: float
 ) -> tuple[Array, Array, Array]:
-    """Return the filters, the courses and the penalties of a window's episodes."""
+    """Return the filters, the courses and the penalties of a window's components."""
     n_times = samples.shape[1]
     allowed = np.full(n_times, in_time)
     search, weights = prepare_search(noise, modes, dct(samples, norm="ortho"), variances, allowed)
@@ -74,14 +79,14 @@ def _time_courses(
 
 
 def _are_loud(fields: Array, courses: Array, baseline: Array) -> Array:
-    """Tell which episodes peak far above the samples of a baseline, if there are any."""
+    """Tell which components peak far above the samples of a baseline, if there are any."""
     peaks = (fields**2).mean(axis=1) * (courses**2).max(axis=1)
     return peaks > LOUD_POWER * ((baseline**2).mean() if baseline.size else np.inf)
 
 
 def _of_average(
     modes: Modes, data: Array, quiet: Array, segment: Segment
-) -> tuple[Noise, Episodes]:
+) -> tuple[Noise, Components]:
     window, samples = segment.window, data[:, segment.window]
     if segment.in_time and data.shape[1] >= FEWEST_SAMPLES:
         noise = measure_in_average(modes, data, quiet)
@@ -98,9 +103,9 @@ def _of_average(
     if quiet.any() and is_loud(samples, data[:, quiet]):
         peak = (samples**2).sum(axis=0).argmax()
         loud[((fields**2).sum(axis=1) * courses[:, peak] ** 2).argmax()] = True
-    penalty[loud] = -NEVER
+    penalty[loud] = -LOUD_LOG_ODDS
     sample_variance = variances.mean(axis=1)
-    return noise, Episodes(
+    return noise, Components(
         fields, variance, penalty, filters, courses, sample_variance, NOISE_SPREAD
     )
 
@@ -114,8 +119,8 @@ def _chance_of_power(field: Array, draws: Array) -> float:
 
 def _of_replicates(
     modes: Modes, data: Array, deviations: Array, quiet: Array, window: slice
-) -> tuple[Noise, Episodes]:
-    """Measure each episode's noise in the replicates' own differences along its time course.
+) -> tuple[Noise, Components]:
+    """Measure each component's noise in the replicates' own differences along its time course.
 
     That includes how the response itself varies between them, and needs no steady noise.
     """
@@ -133,22 +138,22 @@ def _of_replicates(
     variance = noise.mean_power(draws, leverage.reshape(len(draws), -1)).T
     sample_variance, fields = noise.mean_power(deviations).mean(axis=1), filters @ samples.T
     chances = np.array([*map(_chance_of_power, fields, draws.transpose(2, 0, 1))])
-    # Few episodes are loud, so they need no correction for the number that were searched.
+    # Few components are loud, so they need no correction for the number that were searched.
     n_searched = np.where(
         _are_loud(fields, courses, data[:, quiet]), 1, np.exp(penalty.clip(0, 99))
     )
-    penalty[chances * n_searched < FALSE_ALARMS] = -NEVER
+    penalty[chances * n_searched < FALSE_ALARMS] = -LOUD_LOG_ODDS
     spread = np.sqrt(2 / len(draws) / effective_count(noise.reached))
-    return noise, Episodes(fields, variance, penalty, filters, courses, sample_variance, spread)
+    return noise, Components(fields, variance, penalty, filters, courses, sample_variance, spread)
 
 
 def reduce_segment(modes: Modes, segment: Segment) -> Reduction:
-    """Measure the noise of a segment whose data are in the modes, and find its episodes."""
+    """Measure the noise of a segment whose data are in the modes, and find its components."""
     quiet = find_quiet_samples(segment.data, segment.baseline)
     offset = segment.data @ quiet / max(quiet.sum(), 1)
     data, window = segment.data - offset[:, None], segment.window
     if segment.deviations is None:
-        noise, episodes = _of_average(modes, data, quiet, segment)
+        noise, components = _of_average(modes, data, quiet, segment)
     else:
-        noise, episodes = _of_replicates(modes, data, segment.deviations, quiet, window)
-    return Reduction(noise, episodes, quiet, offset)
+        noise, components = _of_replicates(modes, data, segment.deviations, quiet, window)
+    return Reduction(noise, components, quiet, offset)
