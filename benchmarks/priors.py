@@ -1,6 +1,6 @@
 """What the default model's priors rest on: ``python benchmarks/priors.py``.
 
-The forward model's error comes from pairs of head models, and the noise from real baselines. This
+The forward model's error comes from pairs of head models, and the noise from real averages. This
 reaches into the package, to measure both in the very terms of the model.
 """
 
@@ -16,6 +16,7 @@ from tables import Row, show
 from mne_smc import datasets, make_standard_forward
 from mne_smc._core.model.components import reduce_segment
 from mne_smc._core.model.segment import Segment
+from mne_smc._core.model.spectrum import effective_count
 from mne_smc._core.threads import Threads
 from mne_smc._inputs.channels import index_of
 from mne_smc._inputs.preparation import Operator, Settings, make_operator
@@ -66,40 +67,42 @@ def head_error(name: str, picks: str, forward: mne.Forward) -> Row:
     }
 
 
-def real_noise() -> Iterator[tuple[mne.Evoked, mne.Forward]]:
-    """Yield stretches of real averages that hold no response, with half of each as the baseline."""
-    averages = [datasets.load_erp_core(subject=subject) for subject in (15, 16, 17)]
-    for evoked in (*averages, datasets.load_median_nerve()):
-        yield evoked.crop(None, -0.005), make_standard_forward(evoked.info)
-    for side in ("Left", "Right"):
-        for picks in ("meg", "eeg"):
-            evoked, forward, _ = datasets.load_audiovisual(f"{side} Auditory", eeg=True)
-            yield evoked.pick(picks, exclude="bads").crop(None, 0), forward
+def real_noise(n_draws: int, rng: np.random.Generator) -> Iterator[mne.Evoked]:
+    """Yield whole epochs of an average's noise, from the oddball study.
+
+    The responses cancel in the interaction of a subject's four conditions. Four subjects are
+    averaged with random signs, so that what is left of one's response does not stand out.
+    """
+    subjects = zip(*datasets.load_oddball().values(), strict=True)
+    noise = [mne.combine_evoked(list(own), [1, -1, -1, 1]) for own in subjects]
+    for _ in range(n_draws):
+        four = [noise[k] for k in rng.choice(len(noise), 4, replace=False)]
+        yield mne.combine_evoked(four, rng.choice([-1, 1], 4)).apply_baseline((None, 0))
 
 
 def noise_priors() -> Row:
     """Add known responses to real noise, and hold the noise along each against its estimate."""
     rng, ratios, loudness = np.random.default_rng(0), [], []
-    for evoked, forward in real_noise():
-        operator, to_modes = prepare(evoked.info, forward)
-        modes, noise = operator.sources.modes, to_modes @ evoked.get_data(operator.names)
-        half, times = noise.shape[1] // 2, np.linspace(0, 1, noise.shape[1])
-        noise -= noise[:, :half].mean(axis=1, keepdims=True)
+    averages = list(real_noise(200, rng))
+    operator, to_modes = prepare(averages[0].info, make_standard_forward(averages[0].info))
+    modes, times = operator.sources.modes, averages[0].times
+    start = np.count_nonzero(times < 0)
+    for evoked in averages:
+        noise = to_modes @ evoked.get_data(operator.names)
         power = (noise**2).mean(axis=0)
-        loudness.append(power.max() / power[:half].mean())
-        for _ in range(10):
-            field = modes.probes[rng.integers(len(modes.probes)), 0]
-            course = np.exp(-0.5 * ((times - rng.uniform(0.65, 0.85)) / 0.06) ** 2)
-            data = noise + np.outer(5 * noise.std() * field / field.std(), course)
-            segment = Segment(data, window=slice(half, None), baseline=slice(half))
-            measured, components, *_ = reduce_segment(modes, segment)
-            along = noise[:, half:] @ components.filters[0]
-            ratios.append(
-                measured.mean_power(along[None, :, None])[0, 0] / components.variance[0, 0]
-            )
+        loudness.append(power.max() / power[:start].mean())
+        field = modes.probes[rng.integers(len(modes.probes)), 0]
+        course = np.exp(-0.5 * ((times - rng.uniform(0.1, 0.5)) / rng.uniform(0.015, 0.08)) ** 2)
+        data = noise + np.outer(5 * noise.std() * field / field.std(), course)
+        segment = Segment(data, window=slice(start, None), baseline=slice(start))
+        measured, components, *_ = reduce_segment(modes, segment)
+        along = noise[:, start:] @ components.filters[0]
+        ratios.append(measured.mean_power(along[None, :, None])[0, 0] / components.variance[0, 0])
+    n_free = effective_count(measured.reached * measured.ongoing)
     return {
         "Log of the noise over its estimate: mean": f"{np.log(ratios).mean():.2f}",
         "standard deviation": f"{np.log(ratios).std():.2f}",
+        "by chance alone": f"{np.sqrt(2 / n_free):.2f}",
         "Peak power over the baseline's": _write(np.array(loudness)),
     }
 
