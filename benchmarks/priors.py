@@ -1,10 +1,12 @@
-"""What the default model's priors rest on: ``python benchmarks/priors.py``.
+"""What the default model's priors rest on: ``python benchmarks/priors.py eeg_raw.fif``.
 
-The forward model's error comes from pairs of head models, and the noise from real averages. This
+The forward model's error comes from pairs of head models, and the noise from a continuous EEG. This
 reaches into the package, to measure both in the very terms of the model.
 """
 
+import argparse
 from collections.abc import Iterator
+from pathlib import Path
 
 import heads
 import mne
@@ -13,7 +15,7 @@ from heads import Array
 from simulations import tangents
 from tables import Row, show
 
-from mne_smc import datasets, make_standard_forward
+from mne_smc import make_standard_forward
 from mne_smc._core.model.components import reduce_segment
 from mne_smc._core.model.segment import Segment
 from mne_smc._core.model.spectrum import effective_count
@@ -67,23 +69,22 @@ def head_error(name: str, picks: str, forward: mne.Forward) -> Row:
     }
 
 
-def real_noise(n_draws: int, rng: np.random.Generator) -> Iterator[mne.Evoked]:
-    """Yield whole epochs of an average's noise, from the oddball study.
-
-    The responses cancel in the interaction of a subject's four conditions. Four subjects are
-    averaged with random signs, so that what is left of one's response does not stand out.
-    """
-    subjects = zip(*datasets.load_oddball().values(), strict=True)
-    noise = [mne.combine_evoked(list(own), [1, -1, -1, 1]) for own in subjects]
+def real_noise(path: Path, n_draws: int, rng: np.random.Generator) -> Iterator[mne.Evoked]:
+    """Yield averages of 60 epochs at random times of a continuous EEG, which hold noise alone."""
+    raw = mne.io.read_raw(path, preload=True).pick("eeg").filter(0.5, 30)
+    raw.set_montage(None).set_eeg_reference()  # The template places electrodes by name.
+    step = round(raw.info["sfreq"])
     for _ in range(n_draws):
-        four = [noise[k] for k in rng.choice(len(noise), 4, replace=False)]
-        yield mne.combine_evoked(four, rng.choice([-1, 1], 4)).apply_baseline((None, 0))
+        starts = np.sort(rng.choice(np.arange(step, raw.n_times - 2 * step, step), 60, False))
+        samples = raw.first_samp + starts + rng.integers(step // 4, size=60)
+        events = np.c_[samples, np.zeros(60, int), np.ones(60, int)]
+        yield mne.Epochs(raw, events, tmin=-0.2, tmax=0.6, reject={"eeg": 150e-6}).average()
 
 
-def noise_priors() -> Row:
+def noise_priors(path: Path) -> Row:
     """Add known responses to real noise, and hold the noise along each against its estimate."""
     rng, ratios, loudness = np.random.default_rng(0), [], []
-    averages = list(real_noise(200, rng))
+    averages = list(real_noise(path, 200, rng))
     operator, to_modes = prepare(averages[0].info, make_standard_forward(averages[0].info))
     modes, times = operator.sources.modes, averages[0].times
     start = np.count_nonzero(times < 0)
@@ -97,8 +98,9 @@ def noise_priors() -> Row:
         segment = Segment(data, window=slice(start, None), baseline=slice(start))
         measured, components, *_ = reduce_segment(modes, segment)
         along = noise[:, start:] @ components.filters[0]
-        ratios.append(measured.mean_power(along[None, :, None])[0, 0] / components.variance[0, 0])
-    n_free = effective_count(measured.reached * measured.ongoing)
+        powers = (measured.whitener @ along) ** 2 / (components.variance[0] @ measured.shares)
+        ratios.append(np.average(powers, weights=measured.brain))
+    n_free = effective_count(measured.brain)
     return {
         "Log of the noise over its estimate: mean": f"{np.log(ratios).mean():.2f}",
         "standard deviation": f"{np.log(ratios).std():.2f}",
@@ -109,7 +111,11 @@ def noise_priors() -> Row:
 
 def main() -> None:
     """Print the tenth, fiftieth and ninetieth percentiles."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("raw", type=Path, help="a few minutes of EEG, with 10-05 channel names")
+    args = parser.parse_args()
     mne.set_log_level("error")
+    show("Real noise", [noise_priors(args.raw)])
     models = (
         ("MEG, the own skull", "meg", heads.head("meg")[1]),
         ("MEG, a sphere", "meg", heads.sphere()[0]),
@@ -117,7 +123,6 @@ def main() -> None:
         ("EEG, the template", "eeg", heads.template()),
     )
     show("The forward model's error", [head_error(*model) for model in models])
-    show("Real noise", [noise_priors()])
 
 
 if __name__ == "__main__":

@@ -37,9 +37,9 @@ BRAIN_WEIGHT = 0.3
 SENSOR_FLOOR = 0.05
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
-#: The standard deviation of the noise's log power in an average's component.
+#: The standard deviation of the noise's log power in a component.
 NOISE_SPREAD = 0.3
-#: Ongoing activity is itself made of dipoles, so in an average the best of many atoms can have
+#: Ongoing activity is itself made of dipoles, so the best of many atoms can have
 #: this many times the log evidence that Gaussian noise would give it.
 NOISE_TAIL = 2.0
 #: In a component with no dipole, the sensors' own noise can add this share to the variance.

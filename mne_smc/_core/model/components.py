@@ -17,7 +17,6 @@ from .assumptions import (
     FEWEST_SAMPLES,
     LOUD_LOG_ODDS,
     LOUD_POWER,
-    NOISE_SPREAD,
     NOISE_TAIL,
 )
 from .baseline import find_quiet_samples, is_loud
@@ -46,7 +45,6 @@ class Components(NamedTuple):
     filters: Array  # (n_components, n_times), the weights of the samples in `data`
     courses: Array  # (n_components, n_times), which rebuild the window from `data`
     sample_variance: Array  # (2,), that of one sample
-    spread: float  # the standard deviation of the log of `variance`
 
 
 class Reduction(NamedTuple):
@@ -59,14 +57,14 @@ class Reduction(NamedTuple):
 
 
 def _time_courses(
-    noise: Noise, modes: Modes, samples: Array, variances: Array, in_time: bool, tail: float
+    noise: Noise, modes: Modes, samples: Array, variances: Array, in_time: bool
 ) -> tuple[Array, Array, Array]:
     """Return the filters, the courses and the penalties of a window's components."""
     n_times = samples.shape[1]
     allowed = np.full(n_times, in_time)
     search, weights = prepare_search(noise, modes, dct(samples, norm="ortho"), variances, allowed)
     if in_time:
-        cosines, penalty = find_courses(search, exhaustive=True, tail=tail)
+        cosines, penalty = find_courses(search, exhaustive=True)
     else:
         cosines = principal_courses(search.white, search.brain, fewest=1)
         # The Occam factor of a course that is free in every column.
@@ -94,9 +92,7 @@ def _of_average(
         noise = measure_in_faint_modes(modes, data)
     reference = quiet / max(quiet.sum(), 1)
     variances = noise.spectrum.in_window(window, reference)
-    filters, courses, penalty = _time_courses(
-        noise, modes, samples, variances, segment.in_time, NOISE_TAIL
-    )
+    filters, courses, penalty = _time_courses(noise, modes, samples, variances, segment.in_time)
     variance, fields = noise.spectrum.of_sums(filters, window, reference).T, filters @ samples.T
     loud = _are_loud(fields, courses, data[:, quiet])
     # A loud window may spread its power over several courses, so the largest at its peak counts.
@@ -105,9 +101,7 @@ def _of_average(
         loud[((fields**2).sum(axis=1) * courses[:, peak] ** 2).argmax()] = True
     penalty[loud] = -LOUD_LOG_ODDS
     sample_variance = variances.mean(axis=1)
-    return noise, Components(
-        fields, variance, penalty, filters, courses, sample_variance, NOISE_SPREAD
-    )
+    return noise, Components(fields, variance, penalty, filters, courses, sample_variance)
 
 
 def _chance_of_power(field: Array, draws: Array) -> float:
@@ -130,7 +124,7 @@ def _of_replicates(
     deviations = deviations[..., window] - (deviations @ quiet / max(quiet.sum(), 1))[..., None]
     power = noise.mean_power(dct(deviations, norm="ortho"))
     variances = smooth_power(power, np.ones(samples.shape[1]))
-    filters, courses, penalty = _time_courses(noise, modes, samples, variances, True, tail=1.0)
+    filters, courses, penalty = _time_courses(noise, modes, samples, variances, True)
 
     draws = deviations @ filters.T
     whitener, leverage = shrink_towards(noise.whitener, np.hstack(draws), draws[:, 0].size)
@@ -138,13 +132,11 @@ def _of_replicates(
     variance = noise.mean_power(draws, leverage.reshape(len(draws), -1)).T
     sample_variance, fields = noise.mean_power(deviations).mean(axis=1), filters @ samples.T
     chances = np.array([*map(_chance_of_power, fields, draws.transpose(2, 0, 1))])
-    # Few components are loud, so they need no correction for the number that were searched.
-    n_searched = np.where(
-        _are_loud(fields, courses, data[:, quiet]), 1, np.exp(penalty.clip(0, 99))
-    )
+    # The test is corrected for the number of courses searched, unless a component is loud.
+    n_searched = np.exp(penalty.clip(0, 99) / NOISE_TAIL)
+    n_searched[_are_loud(fields, courses, data[:, quiet])] = 1
     penalty[chances * n_searched < FALSE_ALARMS] = -LOUD_LOG_ODDS
-    spread = np.sqrt(2 / len(draws) / effective_count(noise.reached))
-    return noise, Components(fields, variance, penalty, filters, courses, sample_variance, spread)
+    return noise, Components(fields, variance, penalty, filters, courses, sample_variance)
 
 
 def reduce_segment(modes: Modes, segment: Segment) -> Reduction:

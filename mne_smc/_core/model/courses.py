@@ -11,6 +11,7 @@ import numpy as np
 from scipy.fft import dct
 
 from ..common import Array
+from .assumptions import NOISE_TAIL
 
 #: The most courses; each is a bit of an integer in the sampler, and costs time.
 MOST_COURSES = 24
@@ -104,12 +105,12 @@ def principal_courses(white: Array, brain: Array, fewest: int = 0) -> Array:
     return components[: np.clip(np.count_nonzero(sizes > edge), fewest, MOST_COURSES)]
 
 
-def find_courses(search: Search, exhaustive: bool = False, tail: float = 1.0) -> Courses:
+def find_courses(search: Search, exhaustive: bool = False) -> Courses:
     """Return the courses that stand out.
 
     If `exhaustive`, data that no few atoms make up get their own principal components, and those
-    in which nothing stands out get their likeliest atom. A course that stands out has at least
-    `tail` times the penalty of one atom.
+    in which nothing stands out get their likeliest atom. A course's penalty is at least
+    `NOISE_TAIL` times the log of the number of atoms.
     """
     white, log_count = search.white, search.log_count
     courses = span = _pursue(search, np.empty((0, white.shape[1])), log_count, MOST_ATOMS)
@@ -123,6 +124,6 @@ def find_courses(search: Search, exhaustive: bool = False, tail: float = 1.0) ->
         courses, penalty = mixing @ span, log_count / np.sqrt((mixing**4).sum(axis=1))
     courses = np.vstack([courses, _pursue(search, courses, log_count, MOST_COURSES - len(courses))])
     if exhaustive and not len(courses):
-        return Courses(_pursue(search, courses, -np.inf, 1), np.array([log_count]))
+        courses = _pursue(search, courses, -np.inf, 1)
     penalty = np.r_[penalty, np.zeros(len(courses) - len(penalty))]
-    return Courses(courses, penalty.clip(tail * log_count))
+    return Courses(courses, penalty.clip(NOISE_TAIL * log_count))

@@ -17,6 +17,7 @@ from ..common import Array
 from .assumptions import (
     ERROR_FREEDOM,
     ERROR_TAIL,
+    NOISE_SPREAD,
     NOISE_STEPS,
     ROUGH_ERRORS,
     SENSOR_EXCESS,
@@ -84,7 +85,7 @@ def make_levels(noise: Noise, components: Components) -> Levels:
     envelopes = power[:, None] * components.courses**2
     field_power = power * (envelopes @ envelopes.sum(axis=0)) / (envelopes**2).sum(axis=1)
 
-    steps = np.exp(components.spread * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
+    steps = np.exp(NOISE_SPREAD * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
     variance = (measured[:, None] * steps)[:, :, None]
     errors = _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
     own = power[:, None, None, None] * errors
