@@ -51,6 +51,8 @@ SENSOR_EXCESS = 0.5
 LEAST_ERROR = 0.002
 #: Smooth and rough errors are log-uniform up to these sizes, which cover wrong heads (measured).
 USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.12
+#: A sphere that stands in for a real head has smooth errors of up to this size (measured).
+SPHERE_SMOOTH_ERROR = 0.3
 #: Beyond those, their prior falls with this power of the size.
 ERROR_TAIL = 8.0
 #: In a strong response, the evidence against an error of a usual size counts only by this share.

@@ -22,6 +22,7 @@ from .assumptions import (
     ROUGH_ERRORS,
     SENSOR_EXCESS,
     SMOOTH_ERRORS,
+    SPHERE_SMOOTH_ERROR,
     STRONG_RESPONSE,
     USUAL_ROUGH_ERROR,
     USUAL_SMOOTH_ERROR,
@@ -44,8 +45,8 @@ class Levels(NamedTuple):
     on_sensors: Array  # (n_modes,), the mean square on the sensors of a variance of 1 in each mode
 
 
-def _level_prior() -> Array:
-    smooth = np.log1p((SMOOTH_ERRORS / USUAL_SMOOTH_ERROR) ** ERROR_TAIL)
+def _level_prior(usual_smooth: float) -> Array:
+    smooth = np.log1p((SMOOTH_ERRORS / usual_smooth) ** ERROR_TAIL)
     rough = np.log1p((ROUGH_ERRORS / USUAL_ROUGH_ERROR) ** ERROR_TAIL)
     log_prior = -0.5 * NOISE_STEPS[:, None, None] ** 2 - smooth[:, None] - rough
     return log_prior - logsumexp(log_prior)
@@ -58,14 +59,16 @@ def _error_variances(noise: Noise, smooth: Array, rough: Array) -> Array:
     return variances.reshape(-1, len(of_sensors))
 
 
-def _error_allowance(noise: Noise, data: Array, measured: Array, field_power: Array) -> Array:
+def _error_allowance(
+    noise: Noise, data: Array, measured: Array, field_power: Array, usual_smooth: float
+) -> Array:
     """Return a term of the log likelihood that favours errors of a usual size.
 
     The likelihood takes the error as independent in every mode, but a real one is a single smooth
     pattern. The modes that lack it then count too heavily against it, and extra dipoles win. This
     term cancels a part of that evidence, which is on average a Kullback-Leibler divergence.
     """
-    usual = SMOOTH_ERRORS.clip(max=USUAL_SMOOTH_ERROR), ROUGH_ERRORS.clip(max=USUAL_ROUGH_ERROR)
+    usual = SMOOTH_ERRORS.clip(max=usual_smooth), ROUGH_ERRORS.clip(max=USUAL_ROUGH_ERROR)
     errors = field_power[:, None, None] * _error_variances(noise, *usual)
     share = measured[:, None] / (measured[:, None] + errors)
     divergence = 0.5 * (share - 1 - np.log(share)).sum(axis=2)
@@ -74,8 +77,9 @@ def _error_allowance(noise: Noise, data: Array, measured: Array, field_power: Ar
     return np.tile(returned * divergence, len(NOISE_STEPS))
 
 
-def make_levels(noise: Noise, components: Components) -> Levels:
-    """Return each component's variance at each level."""
+def make_levels(noise: Noise, components: Components, in_sphere: bool) -> Levels:
+    """Return each component's variance at each level; `in_sphere` is for MEG in a sphere."""
+    usual_smooth = SPHERE_SMOOTH_ERROR if in_sphere else USUAL_SMOOTH_ERROR
     on_sensors = (np.linalg.inv(noise.whitener) ** 2).mean(axis=0)
     measured = components.variance @ noise.shares
     expected, total = measured @ on_sensors, (components.data**2).mean(axis=1)
@@ -92,10 +96,12 @@ def make_levels(noise: Noise, components: Components) -> Levels:
     of_others = (field_power - power).clip(0)[:, None, None, None] * errors
     shape = len(power), -1, len(on_sensors)
     return Levels(
-        _level_prior(),
+        _level_prior(usual_smooth),
         active=(variance + (of_others + own)).reshape(shape),
         silent=(variance + of_others + np.minimum(own, SENSOR_EXCESS * variance)).reshape(shape),
-        error_allowance=_error_allowance(noise, components.data, measured, field_power),
+        error_allowance=_error_allowance(
+            noise, components.data, measured, field_power, usual_smooth
+        ),
         power=power,
         on_sensors=on_sensors,
     )

@@ -197,6 +197,15 @@ def make_sources(
     )
 
 
+def is_sphere(modes: Modes) -> bool:
+    """Tell whether the gain is that of MEG in a sphere, where a radial dipole has no field."""
+    probes = modes.probes[:: -(-len(modes.probes) // 20)].astype(float)
+    if probes.shape[1] < 3:
+        return False
+    powers = np.linalg.eigvalsh(probes @ probes.transpose(0, 2, 1))
+    return bool(np.mean(powers[:, 0] < 1e-6 * powers[:, 1]) > 0.5)
+
+
 def gain_at(sources: Sources, points: Array, positions: Array) -> Array:
     """Return the whitened gain of some dipoles, shape (n_dipoles, n_orient, n_modes)."""
     space, grid = sources.space, sources.space.grid

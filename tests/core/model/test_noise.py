@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from oracle import prepare
 from scipy.fft import idct
-from wrong_head import head
+from wrong_head import head, record
 
+from mne_smc import make_smc_operator
 from mne_smc._core.model.covariance import fit_smooth_model, shrink_towards
+from mne_smc._core.model.sources import is_sphere
 from mne_smc._core.model.spectrum import Spectrum
+from mne_smc._inputs.operator import unwrap
 
 
 def test_the_variance_of_a_sum_after_a_baseline_correction():
@@ -43,3 +46,11 @@ def test_the_samples_count_only_if_they_differ_from_the_model(n_samples):
     whitener = shrink_towards(np.eye(60), samples, n_samples).whitener
     variances = 1 / (whitener**2).sum(axis=0)
     assert variances[0] > 4 * np.median(variances)
+
+
+@pytest.mark.parametrize("kind", ["meg", 32])
+def test_meg_in_a_sphere_is_recognised_from_the_gain(kind):
+    """Both heads are spheres, but electrodes see a radial dipole."""
+    evoked, forward, cov = record(kind, {})
+    operator = unwrap(make_smc_operator(evoked.info, forward, cov))
+    assert is_sphere(operator.sources.modes) == (kind == "meg")
