@@ -79,14 +79,14 @@ def run(suite: Suite, n_cases: int, seed: int) -> dict[str, Array]:
 
 def draw(curves: dict[str, dict[str, Array]]) -> plt.Figure:
     """Draw a panel for each kind of statement. Bands with under five statements are left out."""
-    figure, panels = plt.subplots(1, 3, figsize=(10.5, 3.8), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(10.5, 3.9), sharey=True, layout="constrained")
     for axes, (kind, title) in zip(panels, KINDS.items(), strict=True):
         axes.plot([0, 1], [0, 1], color="0.7", linestyle="--")
         for name, bands in curves.items():
             stated, held, low, high, _ = bands[kind][bands[kind][:, 4] >= 5].T
             errors = np.abs([held - low, high - held])
             axes.errorbar(stated, held, errors, marker="o", markersize=4, label=name)
-        axes.set(xlabel="Stated probability", aspect="equal")
+        axes.set(xlabel="Stated probability")
         axes.set_title(title, fontsize="medium")
     panels[0].set_ylabel("Observed share")
     panels[2].legend(loc="lower right", frameon=False)
@@ -105,6 +105,7 @@ def main() -> None:
     draw(curves).savefig(args.picture, dpi=110)
 
     def gap(bands: Array) -> str:
+        bands = bands[bands[:, 0] >= BANDS[0]]  # Most counts are plainly wrong, and would hide it.
         return f"{np.average(np.abs(bands[:, 0] - bands[:, 1]), weights=bands[:, 4]):.2f}"
 
     rows = [{"Data": name} | {k: gap(own[k]) for k in KINDS} for name, own in curves.items()]

@@ -13,7 +13,7 @@ from tables import Row, show
 import mne_smc
 from mne_smc import datasets
 
-N_SEEDS = 10
+N_SEEDS = 5
 
 
 class Example(NamedTuple):
