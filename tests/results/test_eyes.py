@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mne_smc
-from mne_smc._results.eye_model import EYES
+from mne_smc._results.eye_model import EYE_POSITIONS
 
 TIMES = np.arange(-40, 80) / 200
 
@@ -64,7 +64,7 @@ def test_meg(volume, source):
     info = mne.pick_info(volume[0], mne.pick_types(volume[0], meg="mag"))
     with info._unlock():
         info["sfreq"] = 200.0
-    points = EYES + [0.002, 0.112, 0.003] if source == "eyes" else [(0.02, 0.085, 0.04)]
+    points = EYE_POSITIONS + [0.002, 0.112, 0.003] if source == "eyes" else [(0.02, 0.085, 0.04)]
     field = field_in_sphere(info, points, (0, 0.3, 1))
     eyes, brain = eyes_of(fit(info, volume[1], 5e-13 * np.outer(field, bell(0.2)), 2e-14))
     assert (len(eyes) > 0, len(brain) > 0) == (source == "eyes", source != "eyes")

@@ -89,9 +89,11 @@ def fit_doubts(
         )
         size, causes = np.sqrt(power.max() / noise_power), _explain_poor_fit(left_power, loudness)
         return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
-    # More dipoles can imitate more of a widespread response, so the rival needs less against them.
-    rival_wins = explained < COMPLETE_FIT and rival > WIDESPREAD_EVIDENCE * 2 / max(count, 2)
-    beyond_any_error = 1 - explained > LARGEST_MISFIT + noise_power / power[loud].mean()
+    # More dipoles can imitate more of a widespread response, so it takes less to doubt them.
+    share = 2 / max(count, 2)
+    rival_wins = explained < COMPLETE_FIT and rival > WIDESPREAD_EVIDENCE * share
+    allowed = LARGEST_MISFIT * max(share, 0.5) ** 2 + noise_power / power[loud].mean()
+    beyond_any_error = 1 - explained > allowed
     if rival_wins or (beyond_any_error and _is_smooth(left_power, loudness)):
         return [
             "The response looks widespread: activity all over the brain explains it better than "

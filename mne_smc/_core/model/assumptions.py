@@ -94,7 +94,8 @@ ACTIVE_SCORE = 2.0
 GOOD_FIT = 0.6
 #: Dipoles that explain this share leave nothing for widespread activity to add.
 COMPLETE_FIT = 0.99
-#: No error of a head model leaves more than this share of its power.
+#: No error of a head model leaves more than this share of its power; with four dipoles, a quarter
+#: of that.
 LARGEST_MISFIT = 0.25
 #: The log Bayes factor at which activity all over the brain is believed before dipoles.
 WIDESPREAD_EVIDENCE = 5.0
