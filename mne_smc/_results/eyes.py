@@ -61,7 +61,9 @@ def find_eye_dipoles(fit: Fit) -> Array:
     near = distances < FARTHEST_HELPER
     if distances.min() > FARTHEST_MIMIC or (model := model_eyes(fit, eyes)) is None:
         return found
-    courses = fit.courses[near]
+    # Outside its active span a weak dipole's course is noise, which would pass for its own event.
+    samples, spans = np.arange(len(fit.record.times)), fit.assessment.spans
+    courses = (fit.courses * ((spans[:, :1] <= samples) & (samples <= spans[:, 1:])))[near]
     courses /= np.linalg.norm(courses, axis=1, keepdims=True).clip(1e-300)
     left = _left_by_eyes(fit, model, near, courses)
     left[distances[near] > FARTHEST_MIMIC] = np.inf
