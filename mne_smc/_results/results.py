@@ -9,6 +9,7 @@ from .anatomy import SubjectsDir
 from .record import FitSet
 from .result import SMCResult, fit_of
 from .set_summary import are_components, summarise_components
+from .sets.density import make_density_stc
 from .sets.frame import finished, make_density, mri_positions
 from .summary import write_text
 
@@ -161,9 +162,10 @@ class SMCResults(Sequence[SMCResult | None]):
         -------
         stc : source estimate
             The mean of every :attr:`SMCResult.stc`, with no acceptance limits.
+            :func:`viz.plot_mri` and :func:`viz.plot_cortex` draw it, also after a copy or
+            arithmetic. Once read from a file it lacks its positions, and needs MNE's own plots.
         """
-        layout, density = make_density(finished(fits_of(self)))
-        return layout.make_stc(density[:, None], 0.0, 1.0)
+        return make_density_stc(*make_density(finished(fits_of(self))))
 
     def to_nifti(
         self,

@@ -197,7 +197,7 @@ def plot_comparison(
             "evoked does not cover the window of the fit. Pass the one that was fitted."
         )
     to_mni = find_anatomy(fit.layout, subject, subjects_dir).to_mni
-    folder = find_cortex(fit, subject, subjects_dir) if fit.layout.on_cortex.any() else None
+    folder = find_cortex(fit.layout, subject, subjects_dir) if fit.layout.on_cortex.any() else None
     if axes is not None and folder is None:
         raise ValueError("axes is for a fit that is drawn on the cortex. Leave it out.")
     maps = compute_maps(fit, evoked, forward, noise_cov)

@@ -8,13 +8,20 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 
+from .._inputs.layout import Layout
 from .._results.anatomy import SubjectsDir, find_anatomy
 from .._results.record import Fit
-from .._results.result import SMCResult
-from .._results.results import SMCResults
 from . import _surface as surface
-from ._fits import fits_to_draw
-from ._overlays import SMOOTHING, THRESHOLD, busy_spots, density_overlay, posterior_overlay
+from ._fits import Drawable, SetMap, to_draw
+from ._overlays import (
+    SMOOTHING,
+    THRESHOLD,
+    busy_spots,
+    density_overlay,
+    high_peaks,
+    posterior_overlay,
+    share_too_deep,
+)
 from ._style import HEAT, add_dipole_legend, finish, make_axes
 
 Backend = Literal["auto", "pyvista", "matplotlib"]
@@ -29,10 +36,10 @@ def check_look(threshold: float, cmap: Any) -> Colormap:
     return HEAT if cmap is None else plt.get_cmap(cmap)
 
 
-def find_cortex(fit: Fit, subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
+def find_cortex(layout: Layout, subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
     """Return a subject's folder, if it has the surfaces on which to draw a result."""
-    folder = find_anatomy(fit.layout, subject, subjects_dir).cortex
-    if folder and (fit.layout.on_cortex.any() or (folder / "surf/lh.white").exists()):
+    folder = find_anatomy(layout, subject, subjects_dir).cortex
+    if folder and (layout.on_cortex.any() or (folder / "surf/lh.white").exists()):
         return folder
     return None
 
@@ -66,8 +73,20 @@ def add_colorbar(
     axes[0].figure.colorbar(scale, ax=list(axes), label=label, location=place, shrink=0.7, pad=0.03)
 
 
+def _describe_depth(
+    shown: Fit | SetMap, n_marked: int, folder: Path, cortex: list[surface.Hemisphere]
+) -> str | None:
+    """Say how much is too far from the cortex to be in the picture, if anything is."""
+    if isinstance(shown, SetMap) and not shown.fits:
+        percent = round(100 * share_too_deep(shown, folder, cortex))
+        return f"Too deep to show: {percent}% of the density" if percent else None
+    n_dipoles = sum(fit.n_dipoles for fit in ([shown] if isinstance(shown, Fit) else shown.fits))
+    n_deep = n_dipoles - n_marked
+    return f"Too deep to show: {n_deep} of {n_dipoles} dipoles" if n_deep else None
+
+
 def plot_cortex(
-    result: SMCResult | SMCResults,
+    result: Drawable,
     *,
     subject: str | None = None,
     subjects_dir: SubjectsDir = None,
@@ -86,12 +105,12 @@ def plot_cortex(
     deep dipoles. A fit on the template (fsaverage) needs no FreeSurfer folder.
 
     For a set of results, the map is :meth:`mne_smc.SMCResults.get_density`, and the views are those
-    of its hot spots.
+    of its hot spots. That density by itself gives the same map with no dipoles.
 
     Parameters
     ----------
-    result : SMCResult | SMCResults
-        The fit or the fits, on any kind of source space. To draw a density, pass its set.
+    result : SMCResult | SMCResults | source estimate
+        The fit, the fits or their density, on any kind of source space.
     subject, subjects_dir
         As in :meth:`mne_smc.SMCResult.to_data_frame`.
     smoothing : float
@@ -116,24 +135,24 @@ def plot_cortex(
     figure : mne.viz.Brain | matplotlib.figure.Figure
         A Brain if pyvista draws, ``interactive`` is True and there are no ``axes``.
     """
-    is_set = isinstance(result, SMCResults)
-    fits = fits_to_draw(result)
+    shown = to_draw(result)
     colors = check_look(threshold, cmap)
     if not smoothing > 0:
         raise ValueError(f"smoothing must be a positive width in mm, got {smoothing!r}.")
-    folder = find_cortex(fits[0], subject, subjects_dir)
+    folder = find_cortex(shown.layout, subject, subjects_dir)
     if folder is None:
         raise FileNotFoundError(
             "This picture needs the subject's surf/?h.inflated and ?h.white. Pass subjects_dir, "
             "or use plot_locations, which needs no MRI."
         )
     cortex, with_brain = surface.read_cortex(folder), surface.use_brain(backend)
-    if is_set:
-        overlay = density_overlay(fits, folder, cortex, smoothing, threshold)
+    if isinstance(shown, SetMap):
+        overlay = density_overlay(shown, folder, cortex, smoothing, threshold)
+        spots = busy_spots(overlay) if shown.fits else high_peaks(overlay, cortex)
     else:
-        overlay = posterior_overlay(fits[0], folder, cortex, smoothing, threshold)
+        overlay = posterior_overlay(shown, folder, cortex, smoothing, threshold)
+        spots = [marker[:2] for marker in overlay.markers]
     overlay = overlay._replace(cmap=colors)
-    spots = busy_spots(overlay) if is_set else [marker[:2] for marker in overlay.markers]
     panels = surface.best_panels(cortex, spots)
     if axes is not None:
         panels = surface.fill_panels(panels, np.size(axes))
@@ -143,12 +162,14 @@ def plot_cortex(
     for ax, panel in zip(row, panels, strict=True):
         draw_view([ax], (folder, cortex), [overlay], panel, with_brain)
         ax.set_title(panel_name(panel))
-    add_colorbar(row, overlay.limits, f"{LABEL}, per fit" if is_set else LABEL, colors)
-    n_dipoles = sum(fit.n_dipoles for fit in fits)
-    if axes is None and not (is_set and n_dipoles):
-        add_dipole_legend(figure, n_dipoles)
-    if n_deep := n_dipoles - len(overlay.markers):
-        note = f"Too deep to show: {n_deep} of {n_dipoles} dipoles"
+    add_colorbar(
+        row, overlay.limits, LABEL if isinstance(shown, Fit) else f"{LABEL}, per fit", colors
+    )
+    if axes is None and isinstance(shown, Fit):
+        add_dipole_legend(figure, shown.n_dipoles)
+    elif axes is None and isinstance(shown, SetMap) and not shown.values.any():
+        add_dipole_legend(figure, 0)
+    if note := _describe_depth(shown, len(overlay.markers), folder, cortex):
         if axes is None:
             figure.suptitle(note, fontsize="medium")
         else:

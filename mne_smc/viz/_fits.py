@@ -1,19 +1,38 @@
-"""The argument of the pictures that take either a result or a set."""
+"""The argument of the pictures that take a result, a set or a set's density."""
 
+from typing import NamedTuple, TypeAlias
+
+import mne
+
+from .._core.common import Array
+from .._inputs.channels import check_type
+from .._inputs.layout import Layout
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
 from .._results.results import SMCResults, fits_of
-from .._results.sets.frame import finished
+from .._results.sets.density import unpack_density
+from .._results.sets.frame import finished, make_density
+
+Drawable: TypeAlias = (
+    "SMCResult | SMCResults | mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate"
+)
 
 
-def fits_to_draw(result: SMCResult | SMCResults) -> list[Fit]:
-    """Return the fit of a result, or the finished fits of a set."""
+class SetMap(NamedTuple):
+    """The density of a set, and the fits whose dipoles are marked on it."""
+
+    layout: Layout
+    values: Array  # one per source point
+    fits: list[Fit]  # none if only the density was given
+
+
+def to_draw(result: Drawable) -> Fit | SetMap:
+    """Return the fit of a result, or the map of a set or of its density."""
     if isinstance(result, SMCResults):
-        return finished(fits_of(result))
+        fits = finished(fits_of(result))
+        return SetMap(*make_density(fits), fits)
     if hasattr(result, "vertices") and hasattr(result, "tstep"):
-        raise TypeError(
-            f"result must be an SMCResult or an SMCResults, got {type(result).__name__}. A source "
-            "estimate holds no positions and no dipoles. Pass the set itself in place of "
-            "results.get_density(), or the result in place of result.stc."
-        )
-    return [fit_of(result)]
+        return SetMap(*unpack_density(result), [])
+    wanted = "an SMCResult (for a group, group.result), an SMCResults or its get_density()"
+    check_type("result", result, SMCResult, wanted)
+    return fit_of(result)

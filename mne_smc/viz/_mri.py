@@ -1,6 +1,5 @@
 """A result, or the density of many, on slices of the MRI or in a glass brain."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import matplotlib.pyplot as plt
@@ -11,11 +10,9 @@ from .._core.common import Array
 from .._results.anatomy import Anatomy, SubjectsDir, find_anatomy
 from .._results.record import Fit
 from .._results.regions import name_region, share_out
-from .._results.result import SMCResult
-from .._results.results import SMCResults
 from .._results.sets import frame
 from ._density import make_density
-from ._fits import fits_to_draw
+from ._fits import Drawable, SetMap, to_draw
 from ._slices import (
     PLANES,
     SCALE_LABEL,
@@ -26,7 +23,7 @@ from ._slices import (
     name_contours,
 )
 from ._style import HEAT, dipole_color, finish, make_axes
-from ._volume import FAINTEST, draw_glass_brain, relative_map
+from ._volume import FAINTEST, draw_glass_map, relative_map
 
 _SET_LABEL = "Density of dipoles / its peak"
 
@@ -62,9 +59,8 @@ def _slice_fit(fit: Fit, anatomy: Anatomy, axes: Any, threshold: float, cmap: An
     return figure
 
 
-def _slice_set(fits: list[Fit], anatomy: Anatomy, axes: Any, threshold: float, cmap: Any) -> Figure:
-    layout, values = frame.make_density(fits)
-    slicer = Slicer(replace(anatomy, layout=layout))
+def _slice_set(shown: SetMap, anatomy: Anatomy, axes: Any, threshold: float, cmap: Any) -> Figure:
+    (layout, values, fits), slicer = shown, Slicer(anatomy)
     figure, (row,) = make_axes(1, 3, (9.4, 3.15), axes)
     points = apply_trans(slicer.from_head, layout.positions)
     if not values.any():
@@ -72,21 +68,18 @@ def _slice_set(fits: list[Fit], anatomy: Anatomy, axes: Any, threshold: float, c
         return figure
     density = make_density(points, values, layout)
     _draw_row(row, slicer, density, points[density.sample(points).argmax()], threshold, cmap)
+    add_scale(row[-1], cmap, _SET_LABEL)
+    if not fits:
+        row[1].set_title("The density of dipoles, at its peak", size=11)
+        return figure
     dipoles = apply_trans(slicer.from_mri, 1e3 * frame.mri_positions(fits))
     for ax, plane in zip(row, PLANES, strict=True):
         ax.scatter(*dipoles[:, plane].T, s=12, color=dipole_color(0), edgecolors="white", lw=0.4)
     row[1].set_title(f"The dipoles of {len(fits)} fits", size=11)
-    add_scale(row[-1], cmap, _SET_LABEL)
     return figure
 
 
-def _in_glass(
-    fits: list[Fit], is_set: bool, to_mni: Array, axes: Any, threshold: float, cmap: Any
-) -> Figure:
-    fit, maps = fits[0], fits[0].found.location_probability
-    if is_set:
-        layout, values = frame.make_density(fits)
-        fit, maps = fit._replace(layout=layout), values[None]
+def _in_glass(shown: Fit | SetMap, to_mni: Array, axes: Any, threshold: float, cmap: Any) -> Figure:
     if axes is None:
         figure = plt.figure(figsize=(9, 3))
         ax = figure.add_axes((0, 0, 0.96, 1))
@@ -94,24 +87,25 @@ def _in_glass(
         figure, ((ax,),) = make_axes(1, 1, (9, 3), axes)
         if ax.figure is not figure:
             raise ValueError("nilearn draws no glass brain in a subfigure. Pass axes of a figure.")
-    shown = relative_map(maps, threshold), (0.0, 1.0)
-    display = draw_glass_brain({"figure": figure, "axes": ax}, fit, to_mni, shown, cmap)
-    places = 1e3 * apply_trans(to_mni, frame.mri_positions(fits))
-    if not len(places):
+    maps = shown.values[None] if isinstance(shown, SetMap) else shown.found.location_probability
+    values = relative_map(maps, threshold), (0.0, 1.0)
+    display = draw_glass_map({"figure": figure, "axes": ax}, shown.layout, to_mni, values, cmap)
+    if not maps.any():
         display.title("No dipole found", size=11)
         return figure
-    colors = [dipole_color(0 if is_set else k) for k in range(len(places))]
-    for group, color in (
-        [(places, colors[0])] if is_set else zip(places[:, None], colors, strict=True)
-    ):
-        display.add_markers(group, color, 12 if is_set else 35, edgecolors="white")
-    label = _SET_LABEL if is_set else SCALE_LABEL
+    if isinstance(shown, Fit):
+        for k, place in enumerate(1e3 * apply_trans(to_mni, shown.mri_positions)):
+            display.add_markers([place], dipole_color(k), 35, edgecolors="white")
+    elif shown.fits:
+        places = 1e3 * apply_trans(to_mni, frame.mri_positions(shown.fits))
+        display.add_markers(places, dipole_color(0), 12, edgecolors="white")
+    label = SCALE_LABEL if isinstance(shown, Fit) else _SET_LABEL
     ax.text(1.005, 0.5, label, rotation=90, va="center", transform=ax.transAxes)
     return figure
 
 
 def plot_mri(
-    result: SMCResult | SMCResults,
+    result: Drawable,
     *,
     subject: str | None = None,
     subjects_dir: SubjectsDir = None,
@@ -128,12 +122,13 @@ def plot_mri(
     cuts the regions that hold 50% and 95% of that map, smoothed between the source points.
 
     For a set of results, the slices go through the peak of
-    :meth:`mne_smc.SMCResults.get_density`, and every dipole is projected on them.
+    :meth:`mne_smc.SMCResults.get_density`, and every dipole is projected on them. That density
+    by itself gives the same picture with no dipoles.
 
     Parameters
     ----------
-    result : SMCResult | SMCResults
-        The fit or the fits, on any kind of source space. To draw a density, pass its set.
+    result : SMCResult | SMCResults | source estimate
+        The fit, the fits or their density, on any kind of source space.
     subject, subjects_dir
         As in :meth:`mne_smc.SMCResult.to_data_frame`.
     mode : "slices" | "glass"
@@ -153,21 +148,22 @@ def plot_mri(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    is_set = isinstance(result, SMCResults)
-    fits = fits_to_draw(result)
+    shown = to_draw(result)
     if mode not in ("slices", "glass"):
         raise ValueError(f"mode must be 'slices' or 'glass', got {mode!r}.")
     if not 0 <= threshold < 1:
         raise ValueError(f"threshold is a share of the peak, from 0 to below 1, got {threshold!r}.")
-    anatomy = find_anatomy(fits[0].layout, subject, subjects_dir)
+    anatomy = find_anatomy(shown.layout, subject, subjects_dir)
     look = axes, threshold, HEAT if cmap is None else plt.get_cmap(cmap)
     if mode == "slices" and anatomy.t1 is not None:
-        figure = _slice_set(fits, anatomy, *look) if is_set else _slice_fit(fits[0], anatomy, *look)
-        return finish(figure, show)
+        if isinstance(shown, SetMap):
+            return finish(_slice_set(shown, anatomy, *look), show)
+        return finish(_slice_fit(shown, anatomy, *look), show)
     if mode == "glass" and (to_mni := anatomy.to_mni) is not None:
-        return finish(_in_glass(fits, is_set, to_mni, *look), show)
+        return finish(_in_glass(shown, to_mni, *look), show)
     needed = "mri/T1.mgz" if mode == "slices" else "mri/transforms/talairach.xfm"
+    other = "plot_locations" if isinstance(shown, Fit) else "plot_clusters on the set"
     raise FileNotFoundError(
         f"This picture needs the subject's {needed}. Pass subject and subjects_dir, or use "
-        f"{'plot_clusters' if is_set else 'plot_locations'}, which needs no MRI."
+        f"{other}, which needs no MRI."
     )

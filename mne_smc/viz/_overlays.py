@@ -11,8 +11,8 @@ from .._core.common import Array
 from .._inputs.layout import TEMPLATES, Layout
 from .._results.anatomy import HEMIS
 from .._results.record import Fit
-from .._results.sets.frame import make_density
 from . import _surface as surface
+from ._fits import SetMap
 from ._style import dipole_color
 
 #: The standard deviation (mm, on the inflated surface) of the Gaussian drawn around each point.
@@ -81,19 +81,19 @@ def posterior_overlay(
 
 
 def density_overlay(
-    fits: list[Fit],
+    shown: SetMap,
     folder: Path,
     cortex: list[surface.Hemisphere],
     smoothing: float,
     threshold: float,
 ) -> surface.Overlay:
     """Smooth the mean map of a set, and mark all its dipoles alike."""
-    layout, density = make_density(fits)
+    layout, density, fits = shown
     sides, vertices = project(layout, folder, cortex)
     values = _smooth(cortex, sides, vertices, density, smoothing)
     tree = KDTree(apply_trans(layout.head_to_mri, layout.positions))
     own = [apply_trans(x.layout.head_to_mri, x.layout.positions[x.found.sources]) for x in fits]
-    points = tree.query(np.vstack(own))[1]
+    points = tree.query(np.vstack([np.empty((0, 3)), *own]))[1]
     markers = [(int(sides[k]), int(vertices[k]), dipole_color(0)) for k in points if sides[k] >= 0]
     peak = max(half.max() for half in values) or 1.0
     return surface.Overlay(values, (threshold * peak, peak), markers, marker_size=0.55)
@@ -104,3 +104,20 @@ def busy_spots(overlay: surface.Overlay) -> list[tuple[int, int]]:
     heights = [overlay.values[side][vertex] for side, vertex, _ in overlay.markers]
     pairs = zip(overlay.markers, heights, strict=True)
     return [marker[:2] for marker, height in pairs if height >= max(heights) / 2]
+
+
+def high_peaks(overlay: surface.Overlay, cortex: list[surface.Hemisphere]) -> list[tuple[int, int]]:
+    """Return the local maxima that reach half of the peak, and decide a bare density's views."""
+    spots = []
+    for side, (values, half) in enumerate(zip(overlay.values, cortex, strict=True)):
+        highest_around = values.copy()
+        np.maximum.at(highest_around, half.faces, values[half.faces].max(axis=1, keepdims=True))
+        is_peak = (values == highest_around) & (values >= overlay.limits[1] / 2)
+        spots += [(side, int(vertex)) for vertex in np.flatnonzero(is_peak)]
+    return spots
+
+
+def share_too_deep(shown: SetMap, folder: Path, cortex: list[surface.Hemisphere]) -> float:
+    """Return the share of a density that lies too far from the cortex to be drawn."""
+    sides, _ = project(shown.layout, folder, cortex)
+    return float(shown.values[sides < 0].sum() / (shown.values.sum() or 1.0))

@@ -184,7 +184,7 @@ def add_to_report(
         add("Glass brain", plot_mri(result, **anatomy, mode="glass", show=False))
     if known.t1 is None and known.to_mni is None:
         add("Locations", plot_locations(result, show=False))
-    if find_cortex(fit, anatomy.get("subject"), anatomy.get("subjects_dir")):
+    if find_cortex(fit.layout, anatomy.get("subject"), anatomy.get("subjects_dir")):
         add(
             "Cortex", plot_cortex(result, **anatomy, backend=backend, interactive=False, show=False)
         )

@@ -9,6 +9,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from .._core.common import Array
+from .._inputs.layout import Layout
 from .._results.record import Fit
 from .._results.result import SMCResult, fit_of
 from ._density import make_density
@@ -117,6 +118,21 @@ def row_of(figure: Figure, row: int, n_rows: int) -> dict[str, Any]:
     return {"figure": figure, "axes": (0, 1 - (row + 1) / n_rows, 1, 1 / n_rows)}
 
 
+def draw_glass_map(
+    where: dict[str, Any],
+    layout: Layout,
+    to_mni: Array,
+    shown: tuple[Array, tuple[float, float]],
+    cmap: Any,
+) -> Any:
+    """Project a value per source point, given with its limits."""
+    from nilearn.plotting import plot_glass_brain
+
+    values, limits = shown
+    image = paint(1e3 * apply_trans(to_mni @ layout.head_to_mri, layout.positions), values)
+    return plot_glass_brain(image, **where, **(_style(limits, cmap) if image else {}))
+
+
 def draw_glass_brain(
     where: dict[str, Any],
     fit: Fit,
@@ -124,14 +140,10 @@ def draw_glass_brain(
     shown: tuple[Array, tuple[float, float]] | None,
     cmap: Any = HEAT,
 ) -> Any:
-    """Project a value per source point, given with its limits; by default the dipoles' maps."""
-    from nilearn.plotting import plot_glass_brain
-
-    values, limits = shown or (relative_map(fit.found.location_probability), (0, 1))
-    from_head = to_mni @ fit.layout.head_to_mri
-    image = paint(1e3 * apply_trans(from_head, fit.layout.positions), values)
-    display = plot_glass_brain(image, **where, **(_style(limits, cmap) if image else {}))
-    for k, position in enumerate([] if shown else fit.found.positions):
-        place = 1e3 * apply_trans(from_head, position)
+    """Project a map of a fit's source points; by default the dipoles with their own maps."""
+    values = shown or (relative_map(fit.found.location_probability), (0, 1))
+    display = draw_glass_map(where, fit.layout, to_mni, values, cmap)
+    for k, position in enumerate([] if shown else fit.mri_positions):
+        place = 1e3 * apply_trans(to_mni, position)
         display.add_markers([place], dipole_color(k), 35, edgecolors="white")
     return display

@@ -45,12 +45,6 @@ def test_the_comparison_can_take_the_noise_from_the_baseline(fitted_cortex, draw
         viz.plot_comparison(result, case.evoked.copy().crop(0), case.forward, None)
 
 
-@pytest.mark.parametrize("plot", [viz.plot_cortex, viz.plot_mri])
-def test_a_density_in_place_of_its_set(fitted_cortex, plot):
-    with pytest.raises(TypeError, match="Pass the set itself"):
-        plot(SMCResults([fitted_cortex[1]]).get_density())
-
-
 def test_a_set_shows_its_density(fitted_cortex, drawn):
     result = fitted_cortex[1]
     viz.plot_cortex(result, backend="matplotlib")
