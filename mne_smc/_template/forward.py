@@ -106,7 +106,9 @@ def make_standard_forward(
     -------
     forward : mne.Forward
         The forward solution, in the head frame of the data. Its subject is ``"fsaverage"``, and
-        ``forward["mri_head_t"]`` leads from MNI space to the head, the scaling included.
+        ``forward["mri_head_t"]`` leads from MNI space to the head, the scaling included. The grid
+        has no interpolator for ``stc.as_volume(src, mri_resolution=True)``; use
+        :meth:`SMCResult.to_nifti` for an image on the MRI's voxels.
 
     See Also
     --------

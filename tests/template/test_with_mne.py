@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from mne.transforms import apply_trans
+from nilearn.image import resample_to_img
 
-from mne_smc import apply_smc, datasets, make_standard_forward
+from mne_smc import SMCResults, apply_smc, datasets, make_standard_forward
 from mne_smc._inputs.layout import make_layout
 from mne_smc.viz._surface import can_render
 
@@ -68,6 +69,20 @@ def test_a_volume_is_an_image_in_mni_space(tmp_path):
     figure = result.stc.plot(
         forward["src"], subjects_dir=datasets.make_template_subject(), show=False
     )
+    assert f"x={place[0]:.0f}" in [text.get_text() for ax in figure.axes for text in ax.texts]
+
+
+def test_a_density_on_the_voxels_of_the_mri():
+    forward, point, _, result = fit_one_source("volume")
+    results, subjects_dir = SMCResults([result, result]), datasets.make_template_subject()
+    density, t1 = results.get_density(), nibabel.load(subjects_dir / "fsaverage/mri/T1.mgz")
+    resampled = resample_to_img(density.as_volume(forward["src"]), t1, interpolation="linear")
+    for image in (resampled, results.to_nifti(mri_resolution=True)):
+        assert image.shape[:3] == tuple(t1.shape)
+        peak = np.unravel_index(image.get_fdata().argmax(), image.shape)[:3]
+        place = nibabel.affines.apply_affine(image.affine, peak)
+        np.testing.assert_allclose(place, in_mni(forward)[point], atol=0.01)
+    figure = density.plot(forward["src"], subjects_dir=subjects_dir, show=False)
     assert f"x={place[0]:.0f}" in [text.get_text() for ax in figure.axes for text in ax.texts]
 
 
