@@ -1,6 +1,7 @@
 """A study in one figure: each source on the brain, beside its waveforms by condition."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -32,7 +33,9 @@ _CONTRAST_COLORS = ("#000000", "#999999", "#8c6d31", "#6a3d9a", "#17becf")
 _VIEWS = {"x": [1, 2], "z": [0, 1]}
 _VIEW_NAMES = {"x": "From the right", "z": "From above"}
 #: The heights (inches) of a dipole's row, of the space above it, and of a row of the legend.
-_ROW, _GAP, _LEGEND_ROW = 1.75, 0.6, 0.22
+_ROW, _GAP, _LEGEND_ROW = 1.75, 0.6, 0.2
+#: The letters that fit across the figure in a legend, and the room that an entry's line takes.
+_LEGEND_WIDTH, _HANDLE_WIDTH = 110, 8
 
 
 class Comparison(NamedTuple):
@@ -133,6 +136,12 @@ def _name_dipole(row: dict[str, Any]) -> str:
     return f"{name} (probability {chance})" if chance else name
 
 
+def _name_comparison(study: Study, comparison: Comparison) -> str:
+    finding = "p < 0.05" if len(comparison.stretches) else describe_no_finding(study)
+    name = fill(comparison.name, _LEGEND_WIDTH - len(finding), break_on_hyphens=False)
+    return as_plain(f"{name}: {finding}")
+
+
 def draw_group(
     study: Study, anatomy: Anatomy, shown: list[str], comparisons: list[Comparison], level: float
 ) -> Figure:
@@ -142,8 +151,12 @@ def draw_group(
         figure = plt.figure(figsize=(9, 1))
         figure.text(0.5, 0.5, "No dipole found", ha="center", va="center")
         return figure
+    names = [as_plain(shorten(name)) for name in shown]
+    n_columns = _LEGEND_WIDTH // (max(map(len, names)) + _HANDLE_WIDTH)
+    findings = [_name_comparison(study, comparison) for comparison in comparisons]
     # nilearn places axes of its own, which Matplotlib's automatic layouts cannot move.
-    below = 0.65 + _LEGEND_ROW * max(-(-len(shown) // 2), len(comparisons))
+    for_findings = _LEGEND_ROW * sum(len(text.splitlines()) for text in findings)
+    below = 0.75 + _LEGEND_ROW * -(-len(names) // n_columns) + for_findings
     height = below + fit.n_dipoles * (_ROW + _GAP) - 0.2
     figure = plt.figure(figsize=(9, height))
     for k, row in enumerate(make_rows(fit, anatomy)):
@@ -155,21 +168,19 @@ def draw_group(
         _draw_place([left, right], fit, k, anatomy.to_mni)
         _draw_waveforms(curves, study, k, shown, level)
         _draw_stretches(curves, study, k, comparisons)
+        curves.yaxis.set_label_coords(-0.11, 0.5)  # In line, whatever the width of the ticks.
         figure.text(0.015, bottom + 1.06 * size, _name_dipole(row), weight="bold")
     curves.set_xlabel("Time (ms)")
 
-    look = {"frameon": False, "fontsize": 9, "alignment": "left", "title_fontsize": 9}
+    look: dict[str, Any] = {"loc": "lower left", "alignment": "left", "frameon": False}
+    look |= {"fontsize": 9, "title_fontsize": 9}
     lines = [Line2D([], [], **_line_style(study.conditions.index(name))) for name in shown]
     title = f"Mean of {len(study.subjects)} subjects, {level:.0%} confidence band"
-    names = [as_plain(shorten(name)) for name in shown]
-    figure.legend(lines, names, title=title, loc="lower left", ncols=2, **look)
+    corner = 0, for_findings / height
+    figure.legend(lines, names, title=title, bbox_to_anchor=corner, ncols=n_columns, **look)
     if comparisons:
         bars = [Line2D([], [], **_bar_style(index)) for index in range(len(comparisons))]
-        names = [
-            as_plain(f"{name}: {'p < 0.05' if len(table) else describe_no_finding(study)}")
-            for name, table in comparisons
-        ]
-        figure.legend(bars, names, loc="lower right", **look)
+        figure.legend(bars, findings, **look)
     return figure
 
 

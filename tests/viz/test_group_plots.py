@@ -1,12 +1,15 @@
 """A group's figure and report."""
 
+from itertools import combinations
+
 import mne
 import numpy as np
 import pytest
 from scipy import stats
 from study import fitted_study
 
-from mne_smc import viz
+from mne_smc import SMCGroup, viz
+from mne_smc._results.group import study_of
 
 
 def test_the_figure_shows_means_bands_and_stretches():
@@ -28,6 +31,31 @@ def test_the_figure_shows_means_bands_and_stretches():
         viz.plot_group(group, contrasts=("rare", "frequent"))
     with pytest.raises(ValueError, match="must be among"):
         viz.plot_group(group, conditions=["other"])
+
+
+@pytest.mark.parametrize("n_conditions", [2, 8])
+def test_long_names_stay_apart_and_inside_the_figure(n_conditions):
+    study = study_of(fitted_study()[1])
+    names = [f"stimulus/visual/letter/non-target/{k}" for k in range(n_conditions)]
+    waveforms = np.tile(study.waveforms, (1, n_conditions // 2, 1, 1))
+    products = np.zeros((8, n_conditions) * 2)
+    group = SMCGroup(
+        study._replace(
+            conditions=names,
+            waveforms=waveforms,
+            data_products=products,
+            residual_products=products,
+        )
+    )
+    figure = viz.plot_group(group, contrasts=[(names[::2], names[1::2]), (names[0], names[1])])
+    figure.draw_without_rendering()
+    (label,) = [ax.xaxis.label for ax in figure.axes if ax.get_xlabel()]
+    texts = [label, figure.legends[0].get_title()]
+    texts += [text for legend in figure.legends for text in legend.get_texts()]
+    boxes = [text.get_window_extent() for text in texts]
+    assert len(boxes) == n_conditions + 4
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
 
 
 def test_the_report_has_the_tests_and_the_methods():
