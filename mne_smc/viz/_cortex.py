@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
+from matplotlib.ticker import MaxNLocator
 
 from .._inputs.layout import Layout
 from .._results.anatomy import SubjectsDir, find_anatomy
@@ -70,7 +71,9 @@ def add_colorbar(
 ) -> None:
     """Put the maps' colour scale beside or below some axes."""
     scale, place = ScalarMappable(Normalize(*limits), cmap), "bottom" if below else "right"
-    axes[0].figure.colorbar(scale, ax=list(axes), label=label, location=place, shrink=0.7, pad=0.03)
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10])  # More would run into each other below a brain.
+    look = {"location": place, "ticks": ticks, "shrink": 0.7, "pad": 0.03}
+    axes[0].figure.colorbar(scale, ax=list(axes), label=label, **look)
 
 
 def _describe_depth(

@@ -157,7 +157,7 @@ def _add_overlay(brain: Any, overlay: Overlay, sides: list[int], colorbar: bool)
             colormap=ListedColormap(colors),
             hemi=HEMIS[side],
             colorbar=colorbar and side == sides[0],
-            colorbar_kwargs={"n_labels": 3, "fmt": "%.2f"},
+            colorbar_kwargs={"n_labels": 3, "fmt": "%.2g"},
         )
     foci = defaultdict(list)
     for side, vertex, color in overlay.markers:
