@@ -95,6 +95,12 @@ def test_a_wrong_comparison(group, arguments, message):
         group.compare("rare", **arguments)
 
 
+def test_a_tag_in_place_of_a_condition(group):
+    tagged = SMCGroup(study_of(group)._replace(conditions=["tone/rare", "tone/frequent"]))
+    with pytest.raises(ValueError, match=r"tag 'rare', pass the list \['tone/rare'\]"):
+        tagged.compare("rare", "frequent")
+
+
 def test_round_trip(group, tmp_path):
     group.save(tmp_path / "a-smc.h5")
     again = read_smc(tmp_path / "a-smc.h5")

@@ -59,8 +59,11 @@ def name_contrast(a: Side, b: Side) -> str:
 def contrast_weights(conditions: list[str], a: Side, b: Side) -> Array:
     """Return each condition's weight in the difference between two sides."""
     first, second = _as_list(a), _as_list(b)
-    if unknown := [repr(name) for name in first + second if name not in conditions]:
-        raise ValueError(f"The group has no condition {name_some(unknown)}. It has {conditions}.")
+    if unknown := [name for name in first + second if name not in conditions]:
+        tagged = [name for name in conditions if unknown[0] in name.split("/")]
+        cure = f" For those with the tag {unknown[0]!r}, pass the list {tagged}." if tagged else ""
+        listed = name_some([repr(name) for name in unknown])
+        raise ValueError(f"The group has no condition {listed}. It has {conditions}.{cure}")
     if not first or not second or set(first) & set(second):
         raise ValueError(f"A comparison takes different conditions, got {a!r} and {b!r}.")
     sides = [np.isin(conditions, side) for side in (first, second)]
