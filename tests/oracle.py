@@ -6,7 +6,11 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, poisson
 
-from mne_smc._core.model.assumptions import SATELLITE_POWER, SOURCE_POWER
+from mne_smc._core.model.assumptions import (
+    SATELLITE_POWER,
+    SHALLOW_QUANTILE,
+    SOURCE_POWER,
+)
 from mne_smc._core.model.components import reduce_segment
 from mne_smc._core.model.errors import make_levels
 from mne_smc._core.model.grid import make_grid
@@ -63,29 +67,27 @@ def pose_default(sources, segment, options):
     return problem, (noise, components, levels)
 
 
-def dense_components(sources, parts, dipoles, chosen):
-    """Return each component's log density at its `chosen` levels, shape (n_components, n_chosen).
+def dense_components(sources, parts, dipoles, chosen, strengths):
+    """Return each component's log density, shape (n_strengths, n_components, n_chosen).
 
-    `dipoles` are their points, their gain, the bits of their components and their roles.
+    `dipoles` are their points, their gain, the bits of their components and their roles. `chosen`
+    are each component's levels, and each row of `strengths` has a log strength for every dipole.
     """
-    (noise, components, levels), (points, gain, active, roles) = parts, dipoles
+    (noise, components, levels), (_, gain, active, roles) = parts, dipoles
     gain = gain @ (noise.whitener @ sources.modes.rotation).T
-    shares = np.array([SOURCE_POWER, SATELLITE_POWER])[roles]
-    sizes, values = shares * gain.shape[2] / sources.modes.power[points], []
-    for j, (data, indices) in enumerate(
-        zip(components.data @ noise.whitener.T, chosen, strict=True)
-    ):
+    shares = np.array([SOURCE_POWER, SATELLITE_POWER])[roles] * np.exp(strengths)
+    sizes = shares * gain.shape[2] / np.quantile(sources.modes.power, SHALLOW_QUANTILE)
+    values = np.empty((len(strengths), *np.shape(chosen)))
+    for j, data in enumerate(components.data @ noise.whitener.T):
         on = (active >> j & 1) == 1
-        fields = np.sqrt(levels.power[j] * sizes[on, None, None]) * gain[on]
-        rows = fields.reshape(-1, len(data))
-        for level in indices:
-            variance = (levels.active if on.any() else levels.silent)[j, level]
-            density = dense_log_likelihood(rows.T / variance[:, None] ** 0.5, data / variance**0.5)
-            density -= 0.5 * np.log(variance).sum()
-            values.append(
-                density + on.any() * (levels.error_allowance[j, level] - components.penalty[j])
-            )
-    return np.reshape(values, np.shape(chosen))
+        power = np.sqrt(levels.power[j] * levels.power.max())
+        signal = np.tensordot(power * sizes * on, gain.transpose(0, 2, 1) @ gain, 1)
+        for k, level in enumerate(chosen[j]):
+            cov = signal + np.diag((levels.active if on.any() else levels.silent)[j, level])
+            energy = np.linalg.solve(cov, data[:, None])[..., 0] @ data
+            values[:, j, k] = -0.5 * (energy + np.linalg.slogdet(2 * np.pi * cov)[1])
+            values[:, j, k] += on.any() * (levels.error_allowance[j, level] - components.penalty[j])
+    return values
 
 
 def enumerate_sets(weights, poisson_mean, max_dipoles):

@@ -82,15 +82,16 @@ def apply_smc(
         ``"fixed"`` takes the covariance and the forward solution as they are and the samples as
         independent; with a number for ``moment_std`` that is the model of [1]_.
     poisson_mean : float
-        The mean of the Poisson prior on the number of dipoles.
+        The mean of the Poisson prior on the number of dipoles. The default noise model gives it a
+        longer tail: the odds of one dipole more never fall below 0.2, or this mean if less.
     max_dipoles : int
         The largest number of dipoles.
     n_dipoles : int | None
         The number of dipoles, if it is known.
     location_prior : array | mne.Label | list of mne.Label | source estimate | None
         A non-negative weight for each source point. Labels allow their vertices only. A source
-        estimate is averaged over time, and the points that it lacks are ruled out. With None, the
-        default noise model favours points near the sensors, and the fixed one treats all alike.
+        estimate is averaged over time, and the points that it lacks are ruled out. With None, all
+        are alike, but without MEG the default noise model favours those near the electrodes.
     loose : float
         The prior variance across the cortical normal, relative to that along it: 1 is free and
         0 is fixed. Points of a volume stay free.
@@ -170,6 +171,6 @@ def apply_smc(
         segment = make_segment(recording, recording.read(0)[rows], window)
         if mean is not None:
             segment = segment._replace(deviations=mean.deviations[:, rows])
+        get_wrapper = threads.start(lambda: Wrapper(request, recording, operator, noise_window))
         posterior = fit_with_progress(request, operator, segment, threads)
-        wrapper = Wrapper(request, recording, operator, noise_window)
-        return wrapper.wrap(posterior, segment.data[:, window], times, comment, request.seed)
+        return get_wrapper().wrap(posterior, segment.data[:, window], times, comment, request.seed)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from .._core.estimates.presence import DIPOLE_RADIUS
+from .._core.model.assumptions import DIPOLE_RADIUS, ONE_MORE_SOURCE
 from .._inputs.layout import TEMPLATES
 from .record import Fit
 from .summary import describe_span, is_component
@@ -42,6 +42,13 @@ def _head(fit: Fit) -> str:
     return f"{text}, with {'free' if loose in (1, None) else f'loose ({loose})'} orientations."
 
 
+def _has_long_tail(fit: Fit) -> bool:
+    """Tell whether the count's prior had a geometric tail, as the default one has since 0.4."""
+    options, version = fit.record.options, fit.record.versions.get("mne-smc", "0.1.")
+    is_default = options["noise_model"] == "auto" and options["poisson_mean"] >= ONE_MORE_SOURCE
+    return is_default and not version.startswith(("0.1.", "0.2.", "0.3."))
+
+
 def _priors(fit: Fit) -> str:
     options = fit.record.options
     if is_component(fit):
@@ -53,6 +60,8 @@ def _priors(fit: Fit) -> str:
         f"The number of dipoles had a Poisson prior with mean {options['poisson_mean']:g}, up to "
         f"{options['max_dipoles']}"
     )
+    if _has_long_tail(fit):
+        text += f", whose odds for one dipole more did not fall below {ONE_MORE_SOURCE:g}"
     if options.get("n_dipoles") is not None:
         text = f"The number of dipoles was fixed at {options['n_dipoles']}"
     text += ", and pairs mirrored in the midline were allowed" * bool(options.get("symmetric"))

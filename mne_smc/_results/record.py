@@ -123,7 +123,10 @@ class Fit(NamedTuple):
     @property
     def gof(self) -> Array:
         """The percentage of each sample's measured field that all dipoles together explain."""
-        left, total = self._powers(self.channel_scale)
+        return self._explained(self.channel_scale)
+
+    def _explained(self, scale: Array) -> Array:
+        left, total = self._powers(scale)
         return 100 * (total - left).clip(0) / total.clip(1e-300)
 
     @property
@@ -207,9 +210,10 @@ class Fit(NamedTuple):
         gains = self.fields[self.n_dipoles]
         radial = radial_axes(self.info, layout, found.positions, gains)
         # As in MNE's mixed-norm solvers, the dipoles share the goodness of fit by their power.
-        gains = gains / self.channel_scale
+        scale = self.channel_scale
+        gains = gains / scale
         power = (found.moments * (gains @ gains.transpose(0, 2, 1) @ found.moments)).sum(axis=1)
-        found = found._replace(gof=self.gof * power / power.sum(axis=0).clip(1e-300))
+        found = found._replace(gof=self._explained(scale) * power / power.sum(axis=0).clip(1e-300))
         return make_dipoles(found, self.assessment, layout.normals, self.record.times, radial)
 
     def find_regions(self, level: float = 0.95) -> list[Array]:

@@ -107,6 +107,7 @@ def test_wrong_units_warn(case, factor):
     assert "whitened data" in str(caught[0].message)
 
 
+@pytest.mark.filterwarnings("ignore:The answer is not steady")
 @pytest.mark.parametrize("factor", [0.01, 100])
 def test_wrong_units_of_one_sensor_type_warn(case, factor):
     case.evoked.data[mne.pick_types(case.evoked.info, meg="grad")] *= factor

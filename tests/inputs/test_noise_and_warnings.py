@@ -8,7 +8,7 @@ from simulation import NOISE, PAPER, simulate
 import mne_smc
 from mne_smc._inputs.operator import unwrap
 
-QUICK = {"n_particles": 50, **PAPER}
+QUICK = {"n_particles": 50, "n_dipoles": 2, "rng": 0, **PAPER}
 
 
 def whitening_of(case):

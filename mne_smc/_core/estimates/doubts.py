@@ -7,7 +7,7 @@ from ..model.assumptions import (
     COMPLETE_FIT,
     GOOD_FIT,
     LARGEST_MISFIT,
-    LOUD_POWER,
+    RESPONSE_POWER,
     WIDESPREAD_EVIDENCE,
 )
 from ..options import Options
@@ -78,7 +78,7 @@ def fit_doubts(
     log Bayes factor of activity all over the brain against dipoles.
     """
     power = (measured**2).mean(axis=0)
-    loud = power > LOUD_POWER * noise_power
+    loud = power > RESPONSE_POWER * noise_power
     if not loud.any():
         return []
     left_power = (left[:, loud] ** 2).sum(axis=1)
@@ -91,13 +91,15 @@ def fit_doubts(
         return [f"The window reaches {size:.3g} times the noise, but {outcome}. {causes}."]
     # More dipoles can imitate more of a widespread response, so it takes less to doubt them.
     share = 2 / max(count, 2)
-    rival_wins = explained < COMPLETE_FIT and rival > WIDESPREAD_EVIDENCE * share
+    is_complete = 1 - explained <= (1 - COMPLETE_FIT) * share**2
+    rival_wins = not is_complete and rival > WIDESPREAD_EVIDENCE * (2 - 1 / share)
     allowed = LARGEST_MISFIT * max(share, 0.5) ** 2 + noise_power / power[loud].mean()
     beyond_any_error = 1 - explained > allowed
     if rival_wins or (beyond_any_error and _is_smooth(left_power, loudness)):
         return [
-            "The response looks widespread: activity all over the brain explains it better than "
-            "dipoles do. They may be mere centres of gravity, so compare with a distributed method."
+            "The response looks widespread: activity all over the brain explains it as well as "
+            "dipoles do, or better. They may be mere centres of gravity, so compare with a "
+            "distributed method."
         ]
     return []
 
@@ -112,7 +114,7 @@ def drift_doubts(data: Array, quiet: Array, window: slice) -> list[str]:
     ramp = np.arange(len(quiet)) - np.flatnonzero(quiet).mean()
     line = np.outer(data[:, quiet] @ ramp[quiet] / (ramp[quiet] @ ramp[quiet]), ramp[window])
     samples = data[:, window]
-    stands_out = (samples**2).mean() > LOUD_POWER * (data[:, quiet] ** 2).mean()
+    stands_out = (samples**2).mean() > RESPONSE_POWER * (data[:, quiet] ** 2).mean()
     if not stands_out or ((samples - line) ** 2).sum() > (1 - GOOD_FIT) * (samples**2).sum():
         return []
     return [

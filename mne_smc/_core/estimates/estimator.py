@@ -43,6 +43,7 @@ class Estimator:
         self, sources: Sources, window: Window, options: Options, off_grid: bool, mirror: Mirror
     ) -> None:
         self.sources, self.window, self.off_grid, self.mirror = sources, window, off_grid, mirror
+        self.measured = sensor_power(sources, window.white).sum()
         self.variance = None
         if options.moment_std != "auto":
             self.variance = (options.moment_std / window.unit) ** 2
@@ -100,11 +101,9 @@ class Estimator:
             noise_scale=float(scale),
             gof=goodness_of_fit(gain, moments.mean, window.white)[order],
         )
-        left, measured = (
-            sensor_power(self.sources, part).sum() for part in (residual, window.white)
-        )
+        left = sensor_power(self.sources, residual).sum()
         return found, Assessment(
-            explained_variance=max(1 - float(left / measured), 0.0),
+            explained_variance=max(1 - float(left / self.measured), 0.0),
             khi2=window.khi2(residual),
             n_free=n_free,
             spans=spans[order],

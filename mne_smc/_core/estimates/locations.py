@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from ..common import Array
 from .peaks import find_peak
@@ -73,12 +72,14 @@ def _blurred_map(
     reach = np.linalg.norm(centres - points[visited], axis=1).max() + BLUR_CUTOFF * blur.std
     probability = np.zeros(len(points))
     x, y, z = np.ascontiguousarray(points.T)
+    norms = x * x + y * y + z * z
     for start in range(0, len(visited), 48):  # A vague dipole visits the whole head.
         rows = slice(start, start + 48)
         low, high = centres[rows].min(axis=0) - reach, centres[rows].max(axis=0) + reach
         inside = (low[0] < x) & (x < high[0]) & (low[1] < y) & (y < high[1])
         near = np.flatnonzero(inside & (low[2] < z) & (z < high[2]) & blur.allowed)
-        squared = cdist(centres[rows], points[near], "sqeuclidean")
+        squared = centres[rows] @ (-2 * points[near].T)  # Less each centre's own, which cancels.
+        squared += norms[near]
         nearest = squared.min(axis=1)
         within = squared < nearest[:, None] + (BLUR_CUTOFF * blur.std) ** 2
         close, columns = np.divmod(np.flatnonzero(within), len(near))

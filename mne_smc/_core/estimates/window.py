@@ -15,7 +15,7 @@ from ..model.spectrum import count_independent
 
 def sensor_power(sources: Sources, white: Array) -> Array:
     """Return each sample's mean square on the sensors, with each type scaled by its noise."""
-    return (((sources.colorer / sources.instrument.scale[:, None]) @ white) ** 2).mean(axis=0)
+    return ((sources.colorer @ white / sources.instrument.scale[:, None]) ** 2).mean(axis=0)
 
 
 class Window:
@@ -70,21 +70,22 @@ class InferredWindow(Window):
             self.white = np.linalg.solve(rotation, self.centred[:, segment.window])
         self._data = self._to_modes @ self.white
         self._rough = noise.whitener @ noise.whitener.T
-        self._to_sensors = np.linalg.inv(noise.whitener)
+        self._to_sensors = levels.colorer
+        self._peak = self._data[:, ((self._to_sensors @ self._data) ** 2).sum(axis=0).argmax()]
 
     def _weights(self, fields: Array) -> Array:
         """Return the whitener of the noise and of what dipoles leave at the response's peak.
 
         The noise's alone would excuse a misfit of the field's main part, which is what users see.
-        So the worse the dipoles fit, the nearer this comes to least squares on the sensors.
+        So the worse the dipoles fit, the nearer this comes to least squares on the sensors. If
+        they leave nothing but noise, it is diagonal, and only its diagonal is returned.
         """
-        weights = self._noise**-0.5
-        peak = self._data[:, ((self._to_sensors @ self._data) ** 2).sum(axis=0).argmax()]
+        weights, peak = self._noise**-0.5, self._peak
         moments = np.linalg.lstsq((fields * weights).T, peak * weights, rcond=1e-4)[0]
         misfit = np.mean((self._to_sensors @ (peak - moments @ fields)) ** 2)
-        if misfit <= 2 * self.noise_power:
-            return np.diag(weights)
-        return inverse_root(np.diag(self._noise) + (misfit - 2 * self.noise_power) * self._rough)
+        if misfit <= self.noise_power:
+            return weights
+        return inverse_root(np.diag(self._noise) + (misfit - self.noise_power) * self._rough)
 
     def weigh(self, gain: Array) -> tuple[Array, Array]:
         """Return the gain and the data in the dipoles' own subspace, where the noise is white."""
@@ -92,14 +93,18 @@ class InferredWindow(Window):
             return gain, self._data
         fields = gain.reshape(-1, gain.shape[2]) @ self._to_modes.T
         weights = self._weights(fields)
-        fields, data = fields @ weights.T, weights @ self._data
-        noise = (weights * self._noise) @ weights.T
+        if weights.ndim == 1:
+            fields, data, root = fields * weights, weights[:, None] * self._data, None
+        else:
+            fields, data = fields @ weights.T, weights @ self._data
+            root = weights * np.sqrt(self._noise)
         basis = np.linalg.qr(fields.T)[0].T
         # The noise is made to agree with what the dipoles leave.
         n_left = max(len(data) - len(basis), 0.5)
         left = ((data - basis.T @ (basis @ data)) ** 2).sum(axis=0).mean() / n_left
-        within = basis @ noise @ basis.T
-        expected = max(np.trace(noise) - np.trace(within), 1e-12 * np.trace(noise)) / n_left
+        along, total = (basis, len(data)) if root is None else (basis @ root, (root**2).sum())
+        within = along @ along.T
+        expected = max(total - np.trace(within), 1e-12 * total) / n_left
         # An error that looks like the dipoles leaves nothing, but a faint axis would magnify it.
         unseen = MOMENT_ERROR**2 * ((basis @ data) ** 2).sum(axis=0).max()
         unexpected = max(left - expected, unseen) * np.eye(len(basis))
@@ -129,7 +134,7 @@ class InferredWindow(Window):
         _, components, levels = self.model
         left = self._to_modes @ residual @ components.filters[0]
         density = log_density(left[None], levels.active[:1]).reshape(levels.log_prior.shape)
-        chances = softmax(density + levels.log_prior).sum(axis=(0, 1))
+        chances = softmax(density + levels.log_prior).sum(axis=0)
         size = float(chances @ ROUGH_ERRORS)
         # A smaller one cannot be told from a little more sensor noise.
         error = size**2 * levels.power[0] * np.diag(self._rough) / components.variance[0, 1]

@@ -34,10 +34,10 @@ class Schedule(NamedTuple):
     toggle: float = 0.2
     local: float = 2.0
     component: float = 1.0
-    strength: float = 0.7
+    strength: float = 0.4
     role: float = 0.3
     trade: float = 0.4
-    level: float = 1.5
+    level: float = 1.0
 
 
 #: The kinds of move, in the order of the schedule.
@@ -197,7 +197,9 @@ def _relocate(target: Target, stack: Stack, kind: int, stream: Array) -> float:
         for component in range(len(stack.level)):
             if stack.active[slot] >> component & 1:
                 snr += target.likelihood.terms[component, stack.level[component], SNR]
-        blur = 1.5 * centered(stream) - 0.5 * stack.marks[slot, 3]
+        blur = 1.5 * centered(stream)
+        if len(target.likelihood.table):  # With known noise, that SNR is of the least strength.
+            blur -= 0.5 * stack.marks[slot, 3]
         step = FIELD_LENGTH / grid.spacing / math.sqrt(target.exponent * snr + 1) * math.exp(blur)
     if kind == TOGGLE:
         return proposals.toggle(prior, stack, step, stream)

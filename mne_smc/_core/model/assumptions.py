@@ -12,8 +12,10 @@ import numpy as np
 FEWEST_SAMPLES = 8
 #: A stretch of the baseline, or a pattern after it, with this many times the power is no noise.
 EVENT_POWER = 4.0
-#: A response is loud at this many times the power, which real noise seldom reaches (measured).
-LOUD_POWER = 12.0
+#: Real noise seldom reaches this many times the power (measured), so what does is kept out of it.
+RESPONSE_POWER = 12.0
+#: A response is loud at this many times the power, which is four times the amplitude.
+LOUD_POWER = 16.0
 #: The prior log odds that a loud component has a dipole, which make that all but certain.
 LOUD_LOG_ODDS = 20.0
 #: In replicates, a response is loud if noise would give its power in this share of the windows.
@@ -37,8 +39,10 @@ BRAIN_WEIGHT = 0.3
 SENSOR_FLOOR = 0.05
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
-#: The standard deviation of the noise's log power in a component.
-NOISE_SPREAD = 0.3
+#: The noise along one dipole's field is drawn towards the model's, as if by this many samples.
+DIPOLE_PRIOR_SAMPLES = 5.0
+#: Along the leading component's dipole, the response itself may raise that noise by this factor.
+RECURRENCE = 3.0
 #: Ongoing activity is itself made of dipoles, so the best of many atoms can have
 #: this many times the log evidence that Gaussian noise would give it.
 NOISE_TAIL = 2.0
@@ -49,29 +53,33 @@ SENSOR_EXCESS = 0.5
 
 #: The least error of either kind, which stands for an exact head model.
 LEAST_ERROR = 0.002
-#: Smooth and rough errors are log-uniform up to these sizes, which cover wrong heads (measured).
-USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.15, 0.12
+#: Smooth and rough errors are log-uniform up to these sizes, which wrong heads have (measured).
+USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.06, 0.12
 #: A sphere that stands in for a real head has smooth errors of up to this size (measured).
 SPHERE_SMOOTH_ERROR = 0.3
 #: Beyond those, their prior falls with this power of the size.
-ERROR_TAIL = 8.0
+ERROR_TAIL = 4.0
 #: In a strong response, the evidence against an error of a usual size counts only by this share.
-ERROR_FREEDOM = 0.5
+ERROR_FREEDOM = 0.4
 #: A response is half way to strong at this squared signal-to-noise ratio.
-STRONG_RESPONSE = 6000.0
+STRONG_RESPONSE = 3000.0
 
 # The sources.
 
-#: The prior power of a source's moment and of a satellite's, as shares of their component's.
-SOURCE_POWER, SATELLITE_POWER = 0.25, 0.1
+#: However many sources there are, one more is at least this many times as likely.
+ONE_MORE_SOURCE = 0.2
+#: The moments' scale is set by a shallow point: one that is more visible than this share of all.
+SHALLOW_QUANTILE = 0.8
+#: The least prior power of a source and of a satellite there, as shares of the response's.
+SOURCE_POWER, SATELLITE_POWER = 0.15, 0.05
+#: The log of the factor by which a dipole's variance exceeds that is exponential, with this rate.
+SOURCE_STRENGTH_RATE = 0.7
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
-SATELLITE_MEAN, SATELLITE_WIDTH = 0.6, 0.008
-#: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
+SATELLITE_MEAN, SATELLITE_WIDTH = 0.7, 0.007
+#: With no MEG, a source's prior falls with this power of its depth, beyond this one (m).
 DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
 #: Being active in one component more is this many times as likely.
 ONE_MORE_COMPONENT = 0.5
-#: The chance that a dipole lies between the grid's points, where it can.
-OFF_GRID = 0.5
 #: The hemispheres differ, so a pair departs from symmetry by this much (m) along each axis.
 ASYMMETRY = 0.005
 #: The expected number of pairs, over that of single dipoles.
@@ -92,15 +100,14 @@ ACTIVE_SHARE = 0.2
 ACTIVE_SCORE = 2.0
 #: The dipoles should explain this share of a loud response.
 GOOD_FIT = 0.6
-#: Dipoles that explain this share leave nothing for widespread activity to add.
+#: Two dipoles that explain this share leave nothing for widespread activity to add.
 COMPLETE_FIT = 0.99
 #: No error of a head model leaves more than this share of its power; with four dipoles, a quarter
 #: of that.
 LARGEST_MISFIT = 0.25
-#: The log Bayes factor at which activity all over the brain is believed before dipoles.
+#: The log Bayes factor at which activity all over the brain is believed before two dipoles.
 WIDESPREAD_EVIDENCE = 5.0
 
-#: The values that are sampled: the noise's log power in standard deviations, and the two errors.
-NOISE_STEPS = np.array([-1.0, 0.0, 1.0, 2.0])
+#: The sizes of the two errors that are sampled.
 SMOOTH_ERRORS = np.geomspace(LEAST_ERROR, 0.33, 9)
 ROUGH_ERRORS = np.geomspace(LEAST_ERROR, 1.0, 13)

@@ -1,10 +1,9 @@
 """The baseline, and what it says about how much of the other samples can be noise."""
 
 import numpy as np
-from scipy.fft import dct
 
 from ..common import Array
-from .assumptions import EVENT_POWER, FEWEST_SAMPLES, LOUD_POWER, RESPONSE_RANK
+from .assumptions import EVENT_POWER, FEWEST_SAMPLES, RESPONSE_POWER, RESPONSE_RANK
 from .courses import resample_mask
 from .sources import sorted_modes
 from .spectrum import count_independent
@@ -21,15 +20,17 @@ def find_quiet_samples(data: Array, baseline: slice) -> Array:
         return quiet
     power = ((samples - np.median(samples, axis=1, keepdims=True)) ** 2).sum(axis=0)
     usual = np.median(power)
+    if not usual:  # A baseline that was set to zero shows nothing of the noise.
+        return quiet
     raised = power > usual
     stretch = np.cumsum(~raised)
     quiet[baseline] = ~(raised & np.isin(stretch, stretch[power > EVENT_POWER * usual]))
     return quiet
 
 
-def is_loud(samples: Array, baseline: Array) -> bool:
-    """Tell whether any samples rise far above those of the baseline, whose mean is subtracted."""
-    return bool((samples**2).sum(axis=0).max() > LOUD_POWER * (baseline**2).sum(axis=0).mean())
+def rises_above(samples: Array, baseline: Array, factor: float) -> bool:
+    """Tell whether a sample has `factor` times the power of a baseline whose mean is subtracted."""
+    return bool((samples**2).sum(axis=0).max() > factor * (baseline**2).sum(axis=0).mean())
 
 
 def without_loud_patterns(data: Array, quiet: Array) -> Array:
@@ -46,18 +47,18 @@ def without_loud_patterns(data: Array, quiet: Array) -> Array:
     peaks = np.cumsum(after[::-1] ** 2, axis=0)[::-1].max(axis=1)
     has_grown = (after**2).mean(axis=1) > EVENT_POWER * (before**2).mean(axis=1)
     # Among many modes some grow by chance, but those stay small beside the whole baseline.
-    loud = (peaks > LOUD_POWER * usual) | (has_grown & ((after**2).max(axis=1) > usual))
+    loud = (peaks > RESPONSE_POWER * usual) | (has_grown & ((after**2).max(axis=1) > usual))
     repeated = np.pad(before, ((0, 0), (0, after.shape[1])), "reflect")[:, before.shape[1] :]
     data[:, ~quiet] += patterns[:, loud] @ (repeated - after)[loud]
     return data
 
 
 def without_leading_patterns(data: Array, rotation: Array) -> Array:
-    """Return data with no baseline that can stand for noise, as a response is of low rank.
+    """Return the cosines of data with no baseline as noise, since a response is of low rank.
 
     `rotation` took them from the channels, whitened by the given covariance, to the modes.
     """
-    faint = dct(data[len(data) // 2 :], norm="ortho")
+    faint = data[len(data) // 2 :]
     rank = min(np.ceil(RESPONSE_RANK * count_independent(faint)), RESPONSE_RANK * len(data))
     patterns, sizes, courses = np.linalg.svd(np.linalg.solve(rotation, data), full_matrices=False)
     return rotation @ (patterns * sizes.clip(max=sizes[int(rank)]) @ courses)
@@ -71,4 +72,4 @@ def is_new(series: Array, quiet: Array) -> Array:
     quiet = resample_mask(quiet, series.shape[1])
     if not quiet.any():
         return np.ones(len(series), bool)
-    return (series**2).max(axis=1) > LOUD_POWER * (series[:, quiet] ** 2).mean(axis=1)
+    return (series**2).max(axis=1) > RESPONSE_POWER * (series[:, quiet] ** 2).mean(axis=1)

@@ -18,10 +18,12 @@ from .assumptions import (
     LOUD_LOG_ODDS,
     LOUD_POWER,
     NOISE_TAIL,
+    RECURRENCE,
 )
-from .baseline import find_quiet_samples, is_loud
-from .courses import find_courses, principal_courses
+from .baseline import find_quiet_samples, rises_above
+from .courses import Search, find_courses, principal_courses
 from .covariance import shrink_towards
+from .generators import measure_generators
 from .noise import (
     Noise,
     make_noise,
@@ -58,8 +60,8 @@ class Reduction(NamedTuple):
 
 def _time_courses(
     noise: Noise, modes: Modes, samples: Array, variances: Array, in_time: bool
-) -> tuple[Array, Array, Array]:
-    """Return the filters, the courses and the penalties of a window's components."""
+) -> tuple[Array, Array, Array, Search]:
+    """Return the filters, courses and penalties of a window's components, and their search."""
     n_times = samples.shape[1]
     allowed = np.full(n_times, in_time)
     search, weights = prepare_search(noise, modes, dct(samples, norm="ortho"), variances, allowed)
@@ -73,7 +75,7 @@ def _time_courses(
     filters, courses = (
         idct(cosines * factors, n=n_times, norm="ortho") for factors in (weights, 1 / weights)
     )
-    return filters, courses, penalty
+    return filters, courses, penalty, search
 
 
 def _are_loud(fields: Array, courses: Array, baseline: Array) -> Array:
@@ -87,19 +89,26 @@ def _of_average(
 ) -> tuple[Noise, Components]:
     window, samples = segment.window, data[:, segment.window]
     if segment.in_time and data.shape[1] >= FEWEST_SAMPLES:
-        noise = measure_in_average(modes, data, quiet)
+        noise, left = measure_in_average(modes, data, quiet)
     else:
-        noise = measure_in_faint_modes(modes, data)
+        noise, left = measure_in_faint_modes(modes, data), None
     reference = quiet / max(quiet.sum(), 1)
     variances = noise.spectrum.in_window(window, reference)
-    filters, courses, penalty = _time_courses(noise, modes, samples, variances, segment.in_time)
+    filters, courses, penalty, search = _time_courses(
+        noise, modes, samples, variances, segment.in_time
+    )
     variance, fields = noise.spectrum.of_sums(filters, window, reference).T, filters @ samples.T
     loud = _are_loud(fields, courses, data[:, quiet])
     # A loud window may spread its power over several courses, so the largest at its peak counts.
-    if quiet.any() and is_loud(samples, data[:, quiet]):
+    if quiet.any() and rises_above(samples, data[:, quiet], LOUD_POWER):
         peak = (samples**2).sum(axis=0).argmax()
         loud[((fields**2).sum(axis=1) * courses[:, peak] ** 2).argmax()] = True
     penalty[loud] = -LOUD_LOG_ODDS
+    if left is not None and not loud.all():
+        excess = measure_generators(noise, search, left, window, filters, courses, fields)
+        # The leading component gets the benefit of the doubt, as a spike may recur in its epoch.
+        excess[0] /= RECURRENCE
+        variance[~loud, 0] *= excess[~loud].clip(1)
     sample_variance = variances.mean(axis=1)
     return noise, Components(fields, variance, penalty, filters, courses, sample_variance)
 
@@ -124,7 +133,7 @@ def _of_replicates(
     deviations = deviations[..., window] - (deviations @ quiet / max(quiet.sum(), 1))[..., None]
     power = noise.mean_power(dct(deviations, norm="ortho"))
     variances = smooth_power(power, np.ones(samples.shape[1]))
-    filters, courses, penalty = _time_courses(noise, modes, samples, variances, True)
+    filters, courses, penalty, _ = _time_courses(noise, modes, samples, variances, True)
 
     draws = deviations @ filters.T
     whitener, leverage = shrink_towards(noise.whitener, np.hstack(draws), draws[:, 0].size)

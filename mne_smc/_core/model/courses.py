@@ -29,6 +29,7 @@ class Search(NamedTuple):
     log_count: float  # the log of the number of independent ones among them
     probes: Array  # (n_points, n_orient, n_modes), orthonormal fields of points all over the brain
     brain: Array  # (n_modes,), from 0 to 1: how far each mode is one that dipoles reach
+    variance: Array  # (n_modes,), by which the noise's modes were divided to make them white
 
 
 class Courses(NamedTuple):

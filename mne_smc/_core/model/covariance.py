@@ -17,6 +17,8 @@ from .spectrum import effective_count
 N_ITERATIONS, FEW_ITERATIONS = 7, 2
 #: The least share of the power that a part starts with; the iteration cannot grow one from zero.
 LEAST_START = 0.05
+#: The iterations run in single precision if the power in the modes spans less than this factor.
+SINGLE_RANGE = 1e5
 
 
 class _Parts(NamedTuple):
@@ -50,12 +52,17 @@ def _update_channels(
     modes: Modes, sizes: Array, precision: Array, solved: Array, n_samples: float
 ) -> Array:
     """Return the next estimate of each channel's own noise, drawn towards that of its type."""
-    seen = sizes**2 * ((modes.channels.T @ solved) ** 2).sum(axis=1) + 1e-300
-    resolved = sizes * (modes.channels * (precision @ modes.channels)).sum(axis=0) + 1e-30
+    channels = modes.channels.astype(precision.dtype, copy=False)
+    seen = sizes**2 * ((channels.T @ solved) ** 2).sum(axis=1) + 1e-300
+    resolved = sizes * np.einsum("mc,mc->c", channels, precision @ channels) + 1e-30
     log_sums = np.bincount(modes.types, resolved * np.log(seen / resolved))
     typical = np.exp(log_sums / np.bincount(modes.types, resolved))[modes.types]
     total = n_samples * seen + CHANNEL_PRIOR_SAMPLES * typical
     return total / (n_samples * resolved + CHANNEL_PRIOR_SAMPLES)
+
+
+def _cast(values: Array, dtype: type) -> Array:
+    return values.astype(dtype, copy=False)
 
 
 def fit_smooth_model(modes: Modes, samples: Array, weights: Array, rough: bool = False) -> Array:
@@ -68,27 +75,39 @@ def fit_smooth_model(modes: Modes, samples: Array, weights: Array, rough: bool =
     if root.shape[1] > len(root):  # Only their covariance counts.
         values, vectors = sorted_modes(root @ root.T)
         root = vectors * np.sqrt(values)
-    power, shapes = (root**2).sum(axis=1), _shapes(modes)
-    parts = _first_guess(modes, shapes, power + 1e-8 * power.mean())
-    given, floor = modes.rotation @ modes.rotation.T, 1e-6 * parts.shapes @ shapes
+    unit = np.sqrt((root**2).sum() / len(root))
+    root, shapes = root / unit, _shapes(modes)
+    power = (root**2).sum(axis=1)
+    start = _first_guess(modes, shapes, power + 1e-8)
+    floor = 1e-6 * start.shapes @ shapes
 
-    def whiten(parts: _Parts) -> Array:
-        scaled = modes.channels * np.sqrt(parts.channels)
+    def whiten(parts: _Parts, given: Array) -> Array:
+        scaled = np.multiply(modes.channels, np.sqrt(parts.channels), dtype=given.dtype)
         covariance = scaled @ scaled.T
-        covariance += parts.given * given
+        covariance += float(parts.given) * given
         covariance[np.diag_indices_from(given)] += parts.shapes @ shapes + floor
         return inverse_root(covariance)
 
-    for _ in range(FEW_ITERATIONS if rough else N_ITERATIONS):
-        whitener = whiten(parts)
-        precision = whitener.T @ whitener
-        solved = precision @ root
-        parts = _Parts(
-            parts.given * ((modes.rotation.T @ solved) ** 2).sum() / (precision * given).sum(),
-            parts.shapes * (shapes @ (solved**2).sum(axis=1)) / (shapes @ np.diag(precision)),
-            _update_channels(modes, parts.channels, precision, solved, effective_count(weights)),
-        )
-    return whiten(parts)
+    def iterate(parts: _Parts, dtype: type) -> _Parts:
+        given, rotation, data = (_cast(m, dtype) for m in (modes.given, modes.rotation, root))
+        for _ in range(FEW_ITERATIONS if rough else N_ITERATIONS):
+            whitener = whiten(parts, given)
+            precision = whitener.T @ whitener
+            solved = precision @ data
+            parts = _Parts(
+                parts.given * ((rotation.T @ solved) ** 2).sum() / np.vdot(precision, given),
+                parts.shapes * (shapes @ (solved**2).sum(axis=1)) / (shapes @ np.diag(precision)),
+                _update_channels(
+                    modes, parts.channels, precision, solved, effective_count(weights)
+                ),
+            )
+        return parts
+
+    try:
+        parts = iterate(start, np.float32 if power.max() < SINGLE_RANGE * power.min() else float)
+    except np.linalg.LinAlgError:
+        parts = iterate(start, float)
+    return whiten(parts, modes.given) / unit
 
 
 class Shrunk(NamedTuple):

@@ -5,7 +5,7 @@ covariance of brain activity, as a wrong conductor gives. Its rough part is inde
 sensors, as wrong positions and calibrations give. A component's own field adds error only if a
 dipole is active in it. So the error can absorb a misfit, but cannot explain a response by itself.
 
-The sizes of the noise and of both errors are sampled on a lattice, whose points are called levels.
+The sizes of both errors are sampled on a lattice, whose points are called levels.
 """
 
 from typing import NamedTuple
@@ -17,8 +17,6 @@ from ..common import Array
 from .assumptions import (
     ERROR_FREEDOM,
     ERROR_TAIL,
-    NOISE_SPREAD,
-    NOISE_STEPS,
     ROUGH_ERRORS,
     SENSOR_EXCESS,
     SMOOTH_ERRORS,
@@ -35,20 +33,19 @@ from .spectrum import effective_count
 class Levels(NamedTuple):
     """The variances that a component can have, in the noise's modes."""
 
-    log_prior: Array  # on the lattice of the noise's size, the smooth error and the rough error
+    log_prior: Array  # on the lattice of the smooth error and the rough error
     active: Array  # (n_components, n_levels, n_modes), if a dipole takes part
     silent: Array  # and if none does
-    error_allowance: (
-        Array  # (n_components, n_levels), added to the log likelihood if a dipole takes part
-    )
+    error_allowance: Array  # (n_components, n_levels), a term of the log likelihood if one does
     power: Array  # (n_components,), the mean square on the sensors beyond the noise's
     on_sensors: Array  # (n_modes,), the mean square on the sensors of a variance of 1 in each mode
+    colorer: Array  # (n_modes, n_modes), the inverse of the noise's whitener
 
 
 def _level_prior(usual_smooth: float) -> Array:
     smooth = np.log1p((SMOOTH_ERRORS / usual_smooth) ** ERROR_TAIL)
     rough = np.log1p((ROUGH_ERRORS / USUAL_ROUGH_ERROR) ** ERROR_TAIL)
-    log_prior = -0.5 * NOISE_STEPS[:, None, None] ** 2 - smooth[:, None] - rough
+    log_prior = -smooth[:, None] - rough
     return log_prior - logsumexp(log_prior)
 
 
@@ -74,13 +71,14 @@ def _error_allowance(
     divergence = 0.5 * (share - 1 - np.log(share)).sum(axis=2)
     energy = ((data @ noise.whitener.T) ** 2 / measured).sum()
     returned = (1 - ERROR_FREEDOM) * energy / (energy + STRONG_RESPONSE)
-    return np.tile(returned * divergence, len(NOISE_STEPS))
+    return returned * divergence
 
 
 def make_levels(noise: Noise, components: Components, in_sphere: bool) -> Levels:
     """Return each component's variance at each level; `in_sphere` is for MEG in a sphere."""
     usual_smooth = SPHERE_SMOOTH_ERROR if in_sphere else USUAL_SMOOTH_ERROR
-    on_sensors = (np.linalg.inv(noise.whitener) ** 2).mean(axis=0)
+    colorer = np.linalg.inv(noise.whitener)
+    on_sensors = (colorer**2).mean(axis=0)
     measured = components.variance @ noise.shares
     expected, total = measured @ on_sensors, (components.data**2).mean(axis=1)
     # The excess over the noise is known no better than the noise's own power is steady.
@@ -89,21 +87,19 @@ def make_levels(noise: Noise, components: Components, in_sphere: bool) -> Levels
     envelopes = power[:, None] * components.courses**2
     field_power = power * (envelopes @ envelopes.sum(axis=0)) / (envelopes**2).sum(axis=1)
 
-    steps = np.exp(NOISE_SPREAD * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
-    variance = (measured[:, None] * steps)[:, :, None]
-    errors = _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
-    own = power[:, None, None, None] * errors
-    of_others = (field_power - power).clip(0)[:, None, None, None] * errors
-    shape = len(power), -1, len(on_sensors)
+    variance, errors = measured[:, None], _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
+    own = power[:, None, None] * errors
+    of_others = (field_power - power).clip(0)[:, None, None] * errors
     return Levels(
         _level_prior(usual_smooth),
-        active=(variance + (of_others + own)).reshape(shape),
-        silent=(variance + of_others + np.minimum(own, SENSOR_EXCESS * variance)).reshape(shape),
+        active=variance + of_others + own,
+        silent=variance + of_others + np.minimum(own, SENSOR_EXCESS * variance),
         error_allowance=_error_allowance(
             noise, components.data, measured, field_power, usual_smooth
         ),
         power=power,
         on_sensors=on_sensors,
+        colorer=colorer,
     )
 
 

@@ -12,8 +12,15 @@ from scipy.fft import dct, idct
 from scipy.linalg import eigh
 
 from ..common import Array
-from .assumptions import BRAIN_WEIGHT, FAINTEST_NOISE, SENSOR_FLOOR, SENSOR_MARGIN, STOP_BAND
-from .baseline import is_loud, is_new, without_leading_patterns, without_loud_patterns
+from .assumptions import (
+    BRAIN_WEIGHT,
+    FAINTEST_NOISE,
+    RESPONSE_POWER,
+    SENSOR_FLOOR,
+    SENSOR_MARGIN,
+    STOP_BAND,
+)
+from .baseline import is_new, rises_above, without_leading_patterns, without_loud_patterns
 from .courses import Search, find_courses, make_atoms
 from .covariance import fit_smooth_model, shrink_towards
 from .sources import Modes, inverse_root
@@ -59,6 +66,13 @@ class Noise(NamedTuple):
         return np.array([of_activity.mean(axis=0), of_sensors.mean(axis=0)])
 
 
+class Leftover(NamedTuple):
+    """An epoch without its response."""
+
+    cosines: Array  # (n_modes, n_times), the coefficients of its cosines
+    present: Array  # (n_times - 1,), the share that is left of each cosine after the constant
+
+
 def _ongoing_part(whitener: Array) -> Array:
     """Return the part of the whitened covariance that exceeds the sensors' own noise.
 
@@ -97,7 +111,11 @@ def _orthonormal(fields: Array) -> Array:
     gram = fields @ fields.transpose(0, 2, 1)
     ridge = 0.007 * np.trace(gram, axis1=1, axis2=2) + 1e-30
     root = np.linalg.cholesky(gram + ridge[:, None, None] * np.eye(len(gram[0]), dtype=gram.dtype))
-    return np.linalg.inv(root) @ fields
+    inverse = np.zeros_like(root)
+    for axis in range(len(gram[0])):  # By substitution, as LAPACK is slow on so many tiny ones.
+        row = np.eye(len(gram[0]))[axis] - np.einsum("pa,pab->pb", root[:, axis], inverse)
+        inverse[:, axis] = row / root[:, axis, axis, None]
+    return inverse @ fields
 
 
 def prepare_search(
@@ -125,6 +143,7 @@ def prepare_search(
         float(np.log1p(2 * allowed.mean() * effective_count(passed))),
         _orthonormal(probes),
         noise.brain,
+        levels,
     )
     return search, weights[:n_band]
 
@@ -132,12 +151,12 @@ def prepare_search(
 def _fit_noise(
     modes: Modes, draws: Array, present: Array, earlier: Noise | None, blend: bool, rough: bool
 ) -> Noise:
-    """Fit the noise to draws of it, (n_draws, n_modes, n_times), whose mean in time is unknown.
+    """Fit the noise to the cosines (n_draws, n_modes, n_times) of draws whose mean is unknown.
 
     `present` is the share that they have kept of each cosine after the constant. With `blend`, the
     samples' own covariance takes part. A `rough` fit is a quick one, to start from.
     """
-    cosines = dct(draws, norm="ortho")[..., 1:]
+    cosines = draws[..., 1:]
     if earlier is None:  # The median over the modes is hardly moved by a response.
         power = (cosines**2).mean(axis=0)
         power = np.median(power / power.mean(axis=1, keepdims=True), axis=0)
@@ -169,32 +188,33 @@ def measure_in_faint_modes(modes: Modes, data: Array) -> Noise:
 
     This serves where the samples are too few, or in no order.
     """
-    given = modes.rotation @ modes.rotation.T
-    noise = make_noise(
-        inverse_root(given + SENSOR_FLOOR**2 * np.eye(len(given))), modes, split=False
-    )
+    floor = SENSOR_FLOOR**2 * np.eye(len(data))
+    noise = make_noise(inverse_root(modes.given + floor), modes, split=False)
     white = noise.whitener @ data
     power = (white[len(white) // 2 :] ** 2).mean() + FAINTEST_NOISE**2 * (white**2).mean()
     return noise._replace(spectrum=Spectrum(np.zeros(1), np.full((2, 1), power)))
 
 
-def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
+def measure_in_average(modes: Modes, data: Array, quiet: Array) -> tuple[Noise, Leftover]:
     """Measure the noise in a whole epoch (n_modes, n_times), less its baseline's mean.
 
     A first estimate shows the response's time courses, and the second is made without them.
     """
+    recorded = data.any(axis=0).mean()  # The rest were set to zero, and hold no noise.
     data, n_times, has_baseline = with_least_noise(data, data), data.shape[1], bool(quiet.any())
-    has_loud_response = has_baseline and not quiet.all() and is_loud(data, data[:, quiet])
+    has_response = (
+        has_baseline and not quiet.all() and rises_above(data, data[:, quiet], RESPONSE_POWER)
+    )
 
-    def fit(samples: Array, present: Array, earlier: Noise | None) -> Noise:
-        if has_loud_response:
-            samples = without_loud_patterns(samples, quiet)
-        elif not has_baseline:
-            samples = without_leading_patterns(samples, modes.rotation)
-        blend = has_baseline and earlier is not None
-        return _fit_noise(modes, samples[None], present, earlier, blend, rough=earlier is None)
+    def without_patterns(cosines: Array) -> Array:
+        if has_response:
+            samples = without_loud_patterns(idct(cosines, norm="ortho"), quiet)
+            return dct(samples, norm="ortho")
+        return cosines if has_baseline else without_leading_patterns(cosines, modes.rotation)
 
-    noise, cosines = fit(data, np.ones(n_times - 1), None), dct(data, norm="ortho")
+    cosines = dct(data, norm="ortho")
+    first = without_patterns(cosines)[None]
+    noise = _fit_noise(modes, first, np.ones(n_times - 1), None, blend=False, rough=True)
     variances = noise.spectrum.of_cosines(n_times)
     search, weights = prepare_search(noise, modes, cosines, variances, ~quiet)
     # The channels' offsets are unknown, so the constant is no evidence.
@@ -207,14 +227,17 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> Noise:
     cosines[:, band] -= (cosines[:, band] * weights[1:]) @ courses.T @ courses / weights[1:]
     present = np.ones(n_times)
     present[band] -= (courses**2).sum(axis=0)
-    return fit(idct(cosines, norm="ortho"), present[1:].clip(1e-6), noise)
+    left = Leftover(without_patterns(cosines), (recorded * present[1:]).clip(1e-6))
+    noise = _fit_noise(modes, left.cosines[None], left.present, noise, has_baseline, rough=False)
+    return noise, left
 
 
 def measure_in_replicates(modes: Modes, deviations: Array) -> Noise:
     """Measure the noise of a mean in independent draws of it, (n_draws, n_modes, n_times)."""
     n_times = deviations.shape[2]
     if n_times > 1:
-        return _fit_noise(modes, deviations, np.ones(n_times - 1), None, blend=True, rough=False)
+        cosines = dct(deviations, norm="ortho")
+        return _fit_noise(modes, cosines, np.ones(n_times - 1), None, blend=True, rough=False)
     samples = deviations[..., 0].T
     whitener = fit_smooth_model(modes, samples, np.ones(len(deviations)))
     return make_noise(whitener, modes, split=False)

@@ -50,10 +50,13 @@ def check_weights(weights: ArrayLike | None, n_sources: int) -> Array:
     return checked / checked.max()
 
 
-def count_prior(poisson_mean: float, max_dipoles: int) -> Array:
-    """Return the log of a Poisson distribution that is cut off above `max_dipoles`."""
-    counts = np.arange(max_dipoles + 1)
-    log_count = counts * np.log(poisson_mean) - gammaln(counts + 1)
+def count_prior(poisson_mean: float, max_dipoles: int, least_odds: float = 0.0) -> Array:
+    """Return the log of a Poisson distribution that is cut off above `max_dipoles`.
+
+    Its tail turns geometric where the odds of one more would fall below `least_odds`.
+    """
+    odds = (poisson_mean / np.arange(1, max_dipoles + 1)).clip(min(least_odds, poisson_mean))
+    log_count = np.r_[0.0, np.cumsum(np.log(odds))]
     return log_count - logsumexp(log_count)
 
 

@@ -21,11 +21,13 @@ from ..threads import Threads
 from .assumptions import (
     DEPTH_EXPONENT,
     LEAST_DEPTH,
-    OFF_GRID,
+    ONE_MORE_SOURCE,
     SATELLITE_MEAN,
     SATELLITE_POWER,
     SATELLITE_WIDTH,
+    SHALLOW_QUANTILE,
     SOURCE_POWER,
+    SOURCE_STRENGTH_RATE,
 )
 from .components import Components
 from .errors import Levels, log_density
@@ -39,6 +41,11 @@ from .symmetry import NO_MIRROR, make_mirror
 LEAST_SNR = 2.0
 #: The faintest modes, with this share of a dipole's evidence, inform on the noise alone.
 NEGLECTED = 5e-4
+#: With known noise, the chance that a dipole lies between the grid's points, where it can.
+OFF_GRID = 0.5
+#: Interpolating takes time, and only a strong response can tell positions within a cell apart. So
+#: the default model raises that chance with the squared signal-to-noise ratio, to a half at this.
+RESOLVING_SNR = 500.0
 
 
 class Problem(NamedTuple):
@@ -104,7 +111,10 @@ def _unknown_noise(
     terms[..., SNR] = 0.5 * levels.power[:, None] * (precision @ noise.reached)
     shares = np.array([SOURCE_POWER, SATELLITE_POWER])
     if variance is None:
-        terms[..., LOG_VARIANCE:] = np.log(shares * n_modes * levels.power[:, None, None])
+        # The sources of one response are of similar size, so a faint component's are drawn up.
+        power = np.sqrt(levels.power * levels.power.max())
+        terms[..., LOG_VARIANCE:] = np.log(shares * n_modes * power[:, None, None])
+        variance = 1 / np.quantile(sources.modes.power, SHALLOW_QUANTILE)
     else:  # It is the variance of a moment at the peak of a component's time course.
         peaks = np.abs(components.courses).max(axis=1)
         terms[..., LOG_VARIANCE:] = np.log(shares / shares[0] / peaks[:, None, None] ** 2)
@@ -118,7 +128,7 @@ def _unknown_noise(
     to_modes = (noise.whitener[kept] @ sources.modes.rotation).T.astype(np.float32)
     return Likelihood(
         threads.transform(sources.gain, to_modes, np.float32, width),
-        *_scaled_precision(sources, variance or 1 / sources.modes.power),
+        *_scaled_precision(sources, variance),
         weights=weights,
         data=columns,
         table=np.empty((0, 0, 0)),
@@ -127,9 +137,11 @@ def _unknown_noise(
     )
 
 
-def _make_prior(sources: Sources, options: Options, **parts: Any) -> Prior:
+def _make_prior(
+    sources: Sources, options: Options, least_odds: float, off_grid: float, **parts: Any
+) -> Prior:
     space = sources.space
-    log_count = count_prior(options.poisson_mean, options.max_dipoles)
+    log_count = count_prior(options.poisson_mean, options.max_dipoles, least_odds)
     if options.n_dipoles is not None:
         if options.n_dipoles > np.count_nonzero(space.weights):
             raise ValueError(
@@ -142,7 +154,7 @@ def _make_prior(sources: Sources, options: Options, **parts: Any) -> Prior:
             "subgrid=True needs a free-orientation forward solution with at least 19 points at "
             "most 16 mm apart. Use subgrid='auto'."
         )
-    off_grid = OFF_GRID if options.wants_subgrid and len(space.grid.stencil) else 0.0
+    off_grid *= bool(options.wants_subgrid and len(space.grid.stencil))
     return make_prior(log_count, space.weights, off_grid, **parts)
 
 
@@ -158,7 +170,9 @@ def pose_known(sources: Sources, white: Array, options: Options, threads: Thread
     variance = LEAST_SNR / sources.power if inferred else float(options.moment_std) ** 2
     return Problem(
         _known_noise(sources, white, variance, threads),
-        _make_prior(sources, options, strength_rate=STRENGTH_RATE if inferred else 0.0),
+        _make_prior(
+            sources, options, 0.0, OFF_GRID, strength_rate=STRENGTH_RATE if inferred else 0.0
+        ),
         _make_mirror(sources, options),
         make_patches(space.positions, space.weights > 0, merge=False),
     )
@@ -188,21 +202,18 @@ def pose_unknown(
     """Pose the default problem; `options.moment_std` is in the units of the components."""
     sources = _favour_cortex(sources)
     variance = None if options.moment_std == "auto" else float(options.moment_std) ** 2
-    space, satellites = (
-        sources.space,
-        Satellites(SATELLITE_MEAN, SATELLITE_WIDTH * bool(SATELLITE_MEAN)),
-    )
+    space, satellites = sources.space, Satellites(SATELLITE_MEAN, SATELLITE_WIDTH)
+    likelihood = _unknown_noise(sources, noise, components, levels, variance, threads)
+    snr = float(likelihood.terms[:, 0, SNR].sum())
     prior = _make_prior(
         sources,
         options,
+        ONE_MORE_SOURCE,
+        min(snr / (snr + RESOLVING_SNR), 0.99),
+        strength_rate=SOURCE_STRENGTH_RATE if variance is None else 0.0,
         n_components=len(components.data),
         log_level=levels.log_prior,
         satellites=satellites,
         near_mass=near_mass(space.positions, space.weights, satellites.width),
     )
-    return Problem(
-        _unknown_noise(sources, noise, components, levels, variance, threads),
-        prior,
-        _make_mirror(sources, options),
-        sources.patches,
-    )
+    return Problem(likelihood, prior, _make_mirror(sources, options), sources.patches)

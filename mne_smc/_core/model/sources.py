@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import get_lapack_funcs
 
 from ..common import Array
 from ..kernels.interpolation import polynomial_terms
@@ -15,8 +15,6 @@ from .grid import Patches, make_patches
 
 #: The background's covariance is averaged over about this many points.
 N_BACKGROUND_POINTS = 1000
-#: So many of its modes hold nearly all of any dipole's power.
-MODES_FOR_POWER = 64
 
 
 class Space(NamedTuple):
@@ -45,13 +43,12 @@ class Modes(NamedTuple):
 
     rotation: Array  # (n_modes, n_modes), takes whitened channels to the modes, loudest first
     loudness: Array  # (n_modes,), the eigenvalues of K, the field's covariance if all points are on
-    power: Array  # (n_sources,), each point's summed power in the modes for σ_q = 1
     groups: Array  # (n_modes,), the kind of sensor behind each mode
     channels: Array  # (n_modes, n_channels), each channel's own noise, as large as the given one
     types: Array  # (n_channels,), a number for each type of channel
-    probes: (
-        Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points from all over
-    )
+    probes: Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points all over
+    power: Array  # (n_points,), their summed power in the modes for σ_q = 1
+    given: Array  # (n_modes, n_modes), the covariance that whitened the channels
 
 
 class Sources(NamedTuple):
@@ -77,7 +74,11 @@ def sorted_modes(covariance: Array) -> tuple[Array, Array]:
 
 def inverse_root(covariance: Array) -> Array:
     """Return a whitener of a positive definite covariance."""
-    return dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
+    factorise, invert = get_lapack_funcs(("potrf", "trtri"), (covariance,))
+    root, failure = factorise(covariance.T, lower=True)
+    if failure:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return invert(root, lower=True, overwrite_c=True)[0]
 
 
 def spread_points(n_sources: int) -> Array:
@@ -118,35 +119,44 @@ def _sensor_whitener(sensor_noise: Array) -> Array:
     return inverse_root(sensor_noise)
 
 
+def _gram(rows: Array) -> Array:
+    return rows.T @ rows
+
+
 def _background_modes(
     white: Array, space: Space, instrument: Instrument, threads: Threads
 ) -> Modes:
     """Find the modes of the whitened gain, with every point equally loud on the sensors."""
     to_sensors = _sensor_whitener(instrument.sensor_noise)
     n_orient, n_modes = white.shape[1], len(to_sensors)
-    rows = white[spread_points(len(white)), :, :n_modes].reshape(-1, n_modes)
-    rows = rows @ to_sensors.T.astype(np.float32)
+
+    def carry(points: Array, matrix: Array) -> Array:
+        return threads.transform(white[points], matrix.T.astype(np.float32), np.float32, n_modes)
+
+    rows = carry(spread_points(len(white)), to_sensors).reshape(-1, n_modes)
     power = _with_floor((rows.reshape(-1, n_orient * n_modes) ** 2).sum(axis=1, dtype=float))
     rows = rows / np.sqrt(np.repeat(power, n_orient))[:, None]
+    get_half = threads.start(lambda: _gram(rows[: len(rows) // 2]))
+    covariance = _gram(rows[len(rows) // 2 :]) + get_half()
     # A wrong conductor spoils MEG and EEG in unrelated ways, so the two are kept apart.
     same_kind = instrument.groups[:, None] == instrument.groups
-    loudness, axes = sorted_modes(rows.T @ rows * same_kind)
+    loudness, axes = sorted_modes(covariance * same_kind)
     rotation = axes.T @ to_sensors
 
-    loudest = rotation[:MODES_FOR_POWER].T.astype(np.float32)
-    fields = threads.transform(white, loudest, np.float32, loudest.shape[1])
-    power = _summed_power(fields, space)
     loudness = (loudness / max(loudness.mean(), 1e-300)).clip(1e-12)
     allowed = np.flatnonzero(space.weights)
-    probes = white[allowed[spread_points(len(allowed))], :, :n_modes]
+    allowed = allowed[spread_points(len(allowed))]
+    probes = carry(allowed, rotation)
+    power = _summed_power(probes, space._replace(moment_cov=space.moment_cov[allowed]))
     return Modes(
         rotation,
         loudness,
-        _with_floor(power),
         groups=instrument.groups[np.abs(axes).argmax(axis=0)],
         channels=rotation @ instrument.channels,
         types=np.unique(instrument.scale, return_inverse=True)[1],
-        probes=(probes.reshape(-1, n_modes) @ rotation.T.astype(np.float32)).reshape(probes.shape),
+        probes=probes,
+        power=_with_floor(power),
+        given=rotation @ rotation.T,
     )
 
 
@@ -183,16 +193,18 @@ def make_sources(
     if not is_isotropic:
         precision[:, :n_orient, :n_orient] = np.linalg.inv(space.moment_cov)
         log_det = np.linalg.slogdet(precision)[1]
+    get_colorer = threads.start(lambda: _right_inverse(whitener))
+    modes = _background_modes(white, space, instrument, threads)
     return Sources(
         space=space,
         whitener=whitener,
-        colorer=_right_inverse(whitener),
+        colorer=get_colorer(),
         gain=white,
         power=_with_floor(power),
         precision=precision,
         log_det=log_det,
         instrument=instrument,
-        modes=_background_modes(white, space, instrument, threads),
+        modes=modes,
         patches=patches,
     )
 

@@ -68,7 +68,9 @@ def test_default_likelihood_with_offsets_components_and_satellites(case, monkeyp
         points, roles = points[:count], roles[:count]
         positions = space.positions[points] + marks[:count, :3] @ space.grid.to_meters
         dipoles = points, gain_at(sources, points, positions), active[:count], roles
-        densities = dense_components(sources, parts, dipoles, level[:, None])
+        densities = dense_components(
+            sources, parts, dipoles, level[:, None], marks[None, :count, 3]
+        )
         expected = densities.sum() + np.log(1e-12) * (roles == SATELLITE).sum()
         assert value == pytest.approx(expected, abs=0.02)
 

@@ -9,8 +9,7 @@ from scipy.special import softmax
 from mne_smc._core.kernels.moves import Schedule
 from mne_smc._core.kernels.state import SATELLITE, Population
 from mne_smc._core.model import prior as priors
-from mne_smc._core.model.assumptions import OFF_GRID
-from mne_smc._core.model.problem import pose_known
+from mne_smc._core.model.problem import OFF_GRID, pose_known
 from mne_smc._core.options import Options
 from mne_smc._core.samplers.dipoles import DipoleModel, count_sources
 from mne_smc._core.threads import Threads

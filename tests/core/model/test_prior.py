@@ -22,3 +22,10 @@ def test_a_few_chosen_sites_have_no_satellites():
     n_sets, weight_of_each = np.array([1, 2, 1]), 0.5 ** np.arange(3)
     np.testing.assert_allclose(few.log_size[:, 0] + np.log(n_sets * weight_of_each), counts)
     assert not few.ruled_out.any()
+
+
+def test_the_count_has_a_poisson_prior_with_a_geometric_tail():
+    odds = np.exp(np.diff(prior.count_prior(0.5, 5, least_odds=0.2)))
+    np.testing.assert_allclose(odds, [0.5, 0.25, 0.2, 0.2, 0.2])
+    # A mean below the least odds still asks for as few dipoles.
+    np.testing.assert_allclose(np.exp(np.diff(prior.count_prior(0.01, 3, least_odds=0.2))), 0.01)

@@ -55,6 +55,12 @@ def test_a_rhythm_that_the_baseline_shows_is_no_source(with_cov):
     assert fit(evoked, forward, cov if with_cov else None, **WINDOW).n_dipoles == 0
 
 
+def test_a_rhythm_beside_a_response_is_no_source():
+    """Its dipole has more noise than the model's average, and just as much in the baseline."""
+    inputs = record(32, {0: bell(0.1), 2: 15e-9 * np.sin(2 * np.pi * 10 * TIMES)})
+    assert_finds(fit(*inputs, **WINDOW), [LEFT], 0.01)
+
+
 @pytest.mark.parametrize("duration", [0.5, 5.0])
 def test_a_brief_weak_source_is_found_and_timed_in_a_long_window(duration):
     times = np.arange(-50, duration * SFREQ + 1) / SFREQ

@@ -24,6 +24,7 @@ def test_the_stated_error_is_the_spread_between_seeds(doubtful):
     assert stated / 4 < spread < 2 * stated
 
 
+@pytest.mark.filterwarnings("ignore:The answer is not steady")  # One batch is too few.
 def test_more_islands_lower_the_error(doubtful, monkeypatch):
     monkeypatch.setattr(islands, "STEADY", 0.0)
     variances = []

@@ -28,7 +28,7 @@ from threadpoolctl import threadpool_info
 from mne_smc import fit_arrays, fit_full_smc
 from mne_smc._core.estimates.estimator import make_particles
 from mne_smc._core.model import components, courses, errors, prior
-from mne_smc._core.model.assumptions import SATELLITE_MEAN, SATELLITE_WIDTH
+from mne_smc._core.model.assumptions import SATELLITE_MEAN, SATELLITE_WIDTH, SOURCE_STRENGTH_RATE
 from mne_smc._core.model.prior import STRENGTH_RATE
 from mne_smc._core.model.problem import LEAST_SNR
 from mne_smc._core.model.segment import Segment
@@ -106,15 +106,14 @@ def test_posterior_with_mirror_pairs():
 
 
 def test_posterior_of_the_default_model(monkeypatch):
-    """Enumerate the sources, a satellite, their components and the noise levels."""
+    """Enumerate the sources, a satellite, their components and strengths, and the errors."""
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
     monkeypatch.setattr(courses, "MOST_COURSES", 2)
     monkeypatch.setattr(components, "NOISE_TAIL", 0.3)
-    # Faint data have two components only if every bell counts as credible.
+    # Faint data have two components only if every atom counts as credible.
     monkeypatch.setattr(courses, "_dipole_evidence", lambda fields, _: np.full(len(fields), 99.0))
-    monkeypatch.setattr(errors, "NOISE_STEPS", np.array([-1.0, 0.0]))
     monkeypatch.setattr(errors, "SMOOTH_ERRORS", np.array([0.05, 0.17]))
-    monkeypatch.setattr(errors, "ROUGH_ERRORS", np.array([0.1]))
+    monkeypatch.setattr(errors, "ROUGH_ERRORS", np.array([0.1, 0.3]))
     gain, data = make_toy(n_times=6)
     data = np.hstack([np.random.default_rng(1).normal(size=(8, 12)), 0.7 * data])
     sources = prepare(gain[:, :15], POSITIONS[:5])
@@ -124,6 +123,7 @@ def test_posterior_of_the_default_model(monkeypatch):
     assert len(parts[1].data) == 2
     every_level = np.tile(np.arange(4), (2, 1))
     patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_COMPONENT]) / (1 + prior.ONE_MORE_COMPONENT)
+    nodes, masses = np.polynomial.laguerre.laggauss(6)  # For the exponential prior of a strength.
 
     sets, log_joint = [], []
     for chosen, log_prior in zip(*enumerate_sets(np.ones(5), 1.0, 2), strict=True):
@@ -131,6 +131,8 @@ def test_posterior_of_the_default_model(monkeypatch):
         for extra in [(), *((point,) for point in others if chosen)]:
             points = np.array([*chosen, *extra], int)
             roles, gains = np.arange(len(points)) >= len(chosen), sources.gain[points, :, :8]
+            picks = np.array(list(product(range(len(nodes)), repeat=len(points))), int)
+            strengths, mass = nodes[picks] / SOURCE_STRENGTH_RATE, masses[picks].prod(axis=1)
             for active in product([1, 2, 3], repeat=len(points)):
                 active = np.array(active, int)
                 chance = patterns[active].prod() / (1 + mean)
@@ -143,11 +145,10 @@ def test_posterior_of_the_default_model(monkeypatch):
                     bells *= (active[-1] & ~active[:-1]) == 0
                     chance *= mean / len(others) * (bells.mean() / problem.prior.near_mass + 1e-12)
                 dipoles = points, gains, active, 1 * roles
-                each = (
-                    dense_components(sources, parts, dipoles, every_level) + problem.prior.log_level
-                )
+                each = dense_components(sources, parts, dipoles, every_level, strengths)
+                given = logsumexp(each + problem.prior.log_level, axis=2).sum(axis=1)
                 sets.append(chosen)
-                log_joint.append(log_prior + np.log(chance) + logsumexp(each, axis=1).sum())
+                log_joint.append(log_prior + np.log(chance) + logsumexp(given, b=mass))
     exact = summarize(sets, np.array(log_joint), 5)
     assert np.sort(exact[:3])[-2] > 0.1
 
