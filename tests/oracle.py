@@ -61,7 +61,7 @@ def pose_default(sources, segment, options):
     """Return the default model's problem, and its noise, components and levels."""
     in_modes = segment._replace(data=sources.modes.rotation @ segment.data)
     noise, components, *_ = reduce_segment(sources.modes, in_modes)
-    levels = make_levels(noise, components, in_sphere=False)
+    levels = make_levels(noise, components, sources.modes)
     with Threads() as threads:
         problem = pose_unknown(sources, noise, components, levels, options, threads)
     return problem, (noise, components, levels)

@@ -90,8 +90,8 @@ def apply_smc(
         The number of dipoles, if it is known.
     location_prior : array | mne.Label | list of mne.Label | source estimate | None
         A non-negative weight for each source point. Labels allow their vertices only. A source
-        estimate is averaged over time, and the points that it lacks are ruled out. With None, all
-        are alike, but without MEG the default noise model favours those near the electrodes.
+        estimate is averaged over time, and the points that it lacks are ruled out. With None, the
+        default noise model favours points near the sensors, and the fixed one treats all alike.
     loose : float
         The prior variance across the cortical normal, relative to that along it: 1 is free and
         0 is fixed. Points of a volume stay free.

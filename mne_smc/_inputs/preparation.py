@@ -143,9 +143,7 @@ def make_operator(
 
     def make_space() -> Space:
         grid = make_grid(layout.positions, subgrid and layout.normals is None)
-        # MEG's gain falls so steeply with depth that the moments' prior favours the cortex already.
-        by_depth = settings.location_prior is None and "meg" not in channels.sensor_groups(types)
-        depth = find_depth(layout.positions, frames) if by_depth else None
+        depth = find_depth(layout.positions, frames) if settings.location_prior is None else None
         return Space(layout.positions, grid, weights, moment_cov, depth)
 
     get_space = threads.start(make_space)

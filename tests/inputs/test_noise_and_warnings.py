@@ -123,7 +123,7 @@ def test_offsets_are_named(case, start):
     sizes = np.sqrt(np.diag(case.cov.data)) * np.random.default_rng(0).normal(size=306)
     case.evoked.crop(start).data += sizes[:, None]
     with pytest.warns(RuntimeWarning, match="offsets.*baseline"):
-        case.fit(n_dipoles=2, **QUICK)
+        case.fit(**QUICK)
 
 
 @pytest.mark.parametrize("kind", ["response before zero", "late baseline", "sustained"])
@@ -134,7 +134,7 @@ def test_what_is_no_offset(case, kind):
         case.evoked.data -= case.evoked.data[:, 50:60].mean(axis=1, keepdims=True)
     else:
         case.evoked.crop(0).data += case.evoked.data[:, [30]] * 3
-    assert not case.fit(n_dipoles=2, **QUICK).warnings
+    assert not case.fit(**QUICK).warnings
 
 
 @pytest.mark.parametrize("factor", [1e3, 1e-3, 1e-6])

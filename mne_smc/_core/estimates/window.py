@@ -9,7 +9,7 @@ from ..model.assumptions import MOMENT_ERROR, ROUGH_ERRORS, SENSOR_EXCESS
 from ..model.components import reduce_segment
 from ..model.errors import log_density, make_levels
 from ..model.segment import Segment
-from ..model.sources import Sources, inverse_root, is_sphere
+from ..model.sources import Sources, inverse_root
 from ..model.spectrum import count_independent
 
 
@@ -56,7 +56,7 @@ class InferredWindow(Window):
             data=data, deviations=None if deviations is None else rotation @ deviations
         )
         noise, components, self.quiet, offset = reduce_segment(sources.modes, in_modes)
-        levels = make_levels(noise, components, is_sphere(sources.modes))
+        levels = make_levels(noise, components, sources.modes)
         self.model = noise, components, levels
         self._rotation, self._to_modes = rotation, noise.whitener @ rotation
         self._noise = components.sample_variance @ noise.shares

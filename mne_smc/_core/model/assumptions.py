@@ -53,10 +53,13 @@ SENSOR_EXCESS = 0.5
 
 #: The least error of either kind, which stands for an exact head model.
 LEAST_ERROR = 0.002
-#: Smooth and rough errors are log-uniform up to these sizes, which wrong heads have (measured).
-USUAL_SMOOTH_ERROR, USUAL_ROUGH_ERROR = 0.06, 0.12
-#: A sphere that stands in for a real head has smooth errors of up to this size (measured).
+#: Errors are log-uniform up to a usual size. The smooth one's is the median in wrong heads, for MEG
+#: alone and with electrodes (measured).
+MEG_SMOOTH_ERROR, EEG_SMOOTH_ERROR = 0.05, 0.08
+#: For MEG in a sphere that stands in for a real head, it is the 90th percentile (measured).
 SPHERE_SMOOTH_ERROR = 0.3
+#: The rough error's usual size covers misplaced electrodes (measured).
+USUAL_ROUGH_ERROR = 0.12
 #: Beyond those, their prior falls with this power of the size.
 ERROR_TAIL = 4.0
 #: In a strong response, the evidence against an error of a usual size counts only by this share.
@@ -76,8 +79,10 @@ SOURCE_POWER, SATELLITE_POWER = 0.15, 0.05
 SOURCE_STRENGTH_RATE = 0.7
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
 SATELLITE_MEAN, SATELLITE_WIDTH = 0.7, 0.007
-#: With no MEG, a source's prior falls with this power of its depth, beyond this one (m).
+#: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
 DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
+#: The power with MEG, whose gain falls so steeply that the moments' prior does the rest.
+MEG_DEPTH_EXPONENT = 1.0
 #: Being active in one component more is this many times as likely.
 ONE_MORE_COMPONENT = 0.5
 #: The hemispheres differ, so a pair departs from symmetry by this much (m) along each axis.

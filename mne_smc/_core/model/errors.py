@@ -15,18 +15,20 @@ from scipy.special import logsumexp
 
 from ..common import Array
 from .assumptions import (
+    EEG_SMOOTH_ERROR,
     ERROR_FREEDOM,
     ERROR_TAIL,
+    MEG_SMOOTH_ERROR,
     ROUGH_ERRORS,
     SENSOR_EXCESS,
     SMOOTH_ERRORS,
     SPHERE_SMOOTH_ERROR,
     STRONG_RESPONSE,
     USUAL_ROUGH_ERROR,
-    USUAL_SMOOTH_ERROR,
 )
 from .components import Components
 from .noise import Noise
+from .sources import Modes, is_sphere
 from .spectrum import effective_count
 
 
@@ -74,9 +76,15 @@ def _error_allowance(
     return returned * divergence
 
 
-def make_levels(noise: Noise, components: Components, in_sphere: bool) -> Levels:
-    """Return each component's variance at each level; `in_sphere` is for MEG in a sphere."""
-    usual_smooth = SPHERE_SMOOTH_ERROR if in_sphere else USUAL_SMOOTH_ERROR
+def _usual_smooth_error(modes: Modes) -> float:
+    if is_sphere(modes):
+        return SPHERE_SMOOTH_ERROR
+    return MEG_SMOOTH_ERROR if set(modes.groups) == {"meg"} else EEG_SMOOTH_ERROR
+
+
+def make_levels(noise: Noise, components: Components, modes: Modes) -> Levels:
+    """Return each component's variance at each level."""
+    usual_smooth = _usual_smooth_error(modes)
     colorer = np.linalg.inv(noise.whitener)
     on_sensors = (colorer**2).mean(axis=0)
     measured = components.variance @ noise.shares

@@ -21,6 +21,7 @@ from ..threads import Threads
 from .assumptions import (
     DEPTH_EXPONENT,
     LEAST_DEPTH,
+    MEG_DEPTH_EXPONENT,
     ONE_MORE_SOURCE,
     SATELLITE_MEAN,
     SATELLITE_POWER,
@@ -187,7 +188,8 @@ def _favour_cortex(sources: Sources) -> Sources:
     space = sources.space
     if space.depth is None:
         return sources
-    weights = space.weights * (space.depth / LEAST_DEPTH).clip(1) ** -DEPTH_EXPONENT
+    exponent = MEG_DEPTH_EXPONENT if "meg" in set(sources.modes.groups) else DEPTH_EXPONENT
+    weights = space.weights * (space.depth / LEAST_DEPTH).clip(1) ** -exponent
     return sources._replace(space=space._replace(weights=weights))
 
 

@@ -123,7 +123,8 @@ def test_posterior_of_the_default_model(monkeypatch):
     assert len(parts[1].data) == 2
     every_level = np.tile(np.arange(4), (2, 1))
     patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_COMPONENT]) / (1 + prior.ONE_MORE_COMPONENT)
-    nodes, masses = np.polynomial.laguerre.laggauss(6)  # For the exponential prior of a strength.
+    # A strength's exponential prior, without the far nodes, which hold a millionth of its mass.
+    nodes, masses = (part[:9] for part in np.polynomial.laguerre.laggauss(16))
 
     sets, log_joint = [], []
     for chosen, log_prior in zip(*enumerate_sets(np.ones(5), 1.0, 2), strict=True):
@@ -156,7 +157,7 @@ def test_posterior_of_the_default_model(monkeypatch):
     for seed in range(20):
         with Threads() as threads:
             model = DipoleModel(problem, sources.space.grid, threads)
-            run = sample(model, 4000, np.random.default_rng(seed)).run
+            run = sample(model, 16_000, np.random.default_rng(seed)).run
         found = make_particles(run, sources.space, 2)
         occupied = (found.sources[..., None] == np.arange(5)).any(axis=1)
         counts = np.bincount(found.n_dipoles, found.weights, 3)
