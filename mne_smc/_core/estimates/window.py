@@ -134,7 +134,7 @@ class InferredWindow(Window):
         _, components, levels = self.model
         left = self._to_modes @ residual @ components.filters[0]
         density = log_density(left[None], levels.active[:1]).reshape(levels.log_prior.shape)
-        chances = softmax(density + levels.log_prior).sum(axis=0)
+        chances = softmax(density + levels.log_prior).sum(axis=(0, 1))
         size = float(chances @ ROUGH_ERRORS)
         # A smaller one cannot be told from a little more sensor noise.
         error = size**2 * levels.power[0] * np.diag(self._rough) / components.variance[0, 1]

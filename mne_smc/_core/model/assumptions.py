@@ -39,13 +39,15 @@ BRAIN_WEIGHT = 0.3
 SENSOR_FLOOR = 0.05
 #: Below this share of the spectrum's typical power, a frequency is in a filter's stop band.
 STOP_BAND = 0.2
+#: The standard deviation of the log of a component's noise over the measured one.
+NOISE_SPREAD = 0.35
 #: The noise along one dipole's field is drawn towards the model's, as if by this many samples.
 DIPOLE_PRIOR_SAMPLES = 5.0
 #: Along the leading component's dipole, the response itself may raise that noise by this factor.
 RECURRENCE = 3.0
 #: Ongoing activity is itself made of dipoles, so the best of many atoms can have
 #: this many times the log evidence that Gaussian noise would give it.
-NOISE_TAIL = 2.0
+NOISE_TAIL = 1.5
 #: In a component with no dipole, the sensors' own noise can add this share to the variance.
 SENSOR_EXCESS = 0.5
 
@@ -78,7 +80,7 @@ SOURCE_POWER, SATELLITE_POWER = 0.15, 0.05
 #: The log of the factor by which a dipole's variance exceeds that is exponential, with this rate.
 SOURCE_STRENGTH_RATE = 0.7
 #: The mean number of satellites of a source, and their spread (m) around it along each axis.
-SATELLITE_MEAN, SATELLITE_WIDTH = 0.7, 0.007
+SATELLITE_MEAN, SATELLITE_WIDTH = 1.2, 0.007
 #: A source's prior falls with this power of its distance from the sensors, beyond this one (m).
 DEPTH_EXPONENT, LEAST_DEPTH = 2.5, 0.03
 #: The power with MEG, whose gain falls so steeply that the moments' prior does the rest.
@@ -111,8 +113,10 @@ COMPLETE_FIT = 0.99
 #: of that.
 LARGEST_MISFIT = 0.25
 #: The log Bayes factor at which activity all over the brain is believed before two dipoles.
+#: Against five or more, it may lose by as much.
 WIDESPREAD_EVIDENCE = 5.0
 
-#: The sizes of the two errors that are sampled.
+#: The values that are sampled: the noise's log power in standard deviations, and the two errors.
+NOISE_STEPS = np.array([-1.0, 0.0, 1.0, 2.0])
 SMOOTH_ERRORS = np.geomspace(LEAST_ERROR, 0.33, 9)
 ROUGH_ERRORS = np.geomspace(LEAST_ERROR, 1.0, 13)

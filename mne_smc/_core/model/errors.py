@@ -5,7 +5,7 @@ covariance of brain activity, as a wrong conductor gives. Its rough part is inde
 sensors, as wrong positions and calibrations give. A component's own field adds error only if a
 dipole is active in it. So the error can absorb a misfit, but cannot explain a response by itself.
 
-The sizes of both errors are sampled on a lattice, whose points are called levels.
+The sizes of the noise and of both errors are sampled on a lattice, whose points are called levels.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,8 @@ from .assumptions import (
     ERROR_FREEDOM,
     ERROR_TAIL,
     MEG_SMOOTH_ERROR,
+    NOISE_SPREAD,
+    NOISE_STEPS,
     ROUGH_ERRORS,
     SENSOR_EXCESS,
     SMOOTH_ERRORS,
@@ -35,7 +37,7 @@ from .spectrum import effective_count
 class Levels(NamedTuple):
     """The variances that a component can have, in the noise's modes."""
 
-    log_prior: Array  # on the lattice of the smooth error and the rough error
+    log_prior: Array  # on the lattice of the noise's size, the smooth error and the rough error
     active: Array  # (n_components, n_levels, n_modes), if a dipole takes part
     silent: Array  # and if none does
     error_allowance: Array  # (n_components, n_levels), a term of the log likelihood if one does
@@ -47,7 +49,7 @@ class Levels(NamedTuple):
 def _level_prior(usual_smooth: float) -> Array:
     smooth = np.log1p((SMOOTH_ERRORS / usual_smooth) ** ERROR_TAIL)
     rough = np.log1p((ROUGH_ERRORS / USUAL_ROUGH_ERROR) ** ERROR_TAIL)
-    log_prior = -smooth[:, None] - rough
+    log_prior = -0.5 * NOISE_STEPS[:, None, None] ** 2 - smooth[:, None] - rough
     return log_prior - logsumexp(log_prior)
 
 
@@ -73,7 +75,7 @@ def _error_allowance(
     divergence = 0.5 * (share - 1 - np.log(share)).sum(axis=2)
     energy = ((data @ noise.whitener.T) ** 2 / measured).sum()
     returned = (1 - ERROR_FREEDOM) * energy / (energy + STRONG_RESPONSE)
-    return returned * divergence
+    return np.tile(returned * divergence, len(NOISE_STEPS))
 
 
 def _usual_smooth_error(modes: Modes) -> float:
@@ -95,13 +97,16 @@ def make_levels(noise: Noise, components: Components, modes: Modes) -> Levels:
     envelopes = power[:, None] * components.courses**2
     field_power = power * (envelopes @ envelopes.sum(axis=0)) / (envelopes**2).sum(axis=1)
 
-    variance, errors = measured[:, None], _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
-    own = power[:, None, None] * errors
-    of_others = (field_power - power).clip(0)[:, None, None] * errors
+    steps = np.exp(NOISE_SPREAD * NOISE_STEPS[:, None] * np.sqrt(noise.brain))
+    variance = (measured[:, None] * steps)[:, :, None]
+    errors = _error_variances(noise, SMOOTH_ERRORS, ROUGH_ERRORS)
+    own = power[:, None, None, None] * errors
+    shared = variance + (field_power - power).clip(0)[:, None, None, None] * errors
+    shape = len(power), -1, len(on_sensors)
     return Levels(
         _level_prior(usual_smooth),
-        active=variance + of_others + own,
-        silent=variance + of_others + np.minimum(own, SENSOR_EXCESS * variance),
+        active=(shared + own).reshape(shape),
+        silent=(shared + np.minimum(own, SENSOR_EXCESS * variance)).reshape(shape),
         error_allowance=_error_allowance(
             noise, components.data, measured, field_power, usual_smooth
         ),

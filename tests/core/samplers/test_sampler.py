@@ -106,12 +106,13 @@ def test_posterior_with_mirror_pairs():
 
 
 def test_posterior_of_the_default_model(monkeypatch):
-    """Enumerate the sources, a satellite, their components and strengths, and the errors."""
+    """Enumerate the sources, a satellite, their components and strengths, and the levels."""
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
     monkeypatch.setattr(courses, "MOST_COURSES", 2)
     monkeypatch.setattr(components, "NOISE_TAIL", 0.3)
     # Faint data have two components only if every atom counts as credible.
     monkeypatch.setattr(courses, "_dipole_evidence", lambda fields, _: np.full(len(fields), 99.0))
+    monkeypatch.setattr(errors, "NOISE_STEPS", np.array([0.0, 1.0]))
     monkeypatch.setattr(errors, "SMOOTH_ERRORS", np.array([0.05, 0.17]))
     monkeypatch.setattr(errors, "ROUGH_ERRORS", np.array([0.1, 0.3]))
     gain, data = make_toy(n_times=6)
@@ -121,7 +122,7 @@ def test_posterior_of_the_default_model(monkeypatch):
     options = Options(poisson_mean=1.0, max_dipoles=2, subgrid=False)
     problem, parts = pose_default(sources, segment, options)
     assert len(parts[1].data) == 2
-    every_level = np.tile(np.arange(4), (2, 1))
+    every_level = np.tile(np.arange(8), (2, 1))
     patterns = np.array([0, 0.5, 0.5, prior.ONE_MORE_COMPONENT]) / (1 + prior.ONE_MORE_COMPONENT)
     # A strength's exponential prior, without the far nodes, which hold a millionth of its mass.
     nodes, masses = (part[:9] for part in np.polynomial.laguerre.laggauss(16))
