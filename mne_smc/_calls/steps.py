@@ -195,7 +195,8 @@ class Wrapper:
         self._order = index_of(self._info.ch_names, operator.names)
         is_fixed = request.options.noise_model == "fixed"
         whitener = operator.whitening.whitener if is_fixed else regularise(operator.whitening)
-        self._whitener = whitener[:, self._order]
+        # In the memory order of a file's, so that a result rounds alike before and after saving.
+        self._whitener = whitener.take(self._order, axis=1)
         self._colorer = operator.project(operator.whitening.colorer)[self._order]
         ends = None
         if noise_window is not None:
