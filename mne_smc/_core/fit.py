@@ -7,13 +7,14 @@ import numpy as np
 from .estimates.doubts import drift_doubts, fit_doubts, sampler_doubts
 from .estimates.estimator import Estimator, make_particles
 from .estimates.posterior import Posterior
+from .estimates.strays import promote_strays
 from .estimates.window import InferredWindow, Window
 from .model.errors import widespread_evidence
 from .model.problem import pose_known, pose_unknown
 from .model.segment import Segment
 from .model.sources import Sources, gain_at
 from .options import Options
-from .samplers.dipoles import DipoleModel
+from .samplers.dipoles import DipoleModel, count_sources
 from .samplers.islands import sample
 from .samplers.tempering import Progress
 from .threads import Threads
@@ -54,6 +55,8 @@ def fit(
     model = DipoleModel(problem, space.grid, threads)
     run, error = sample(model, options.n_particles, rng, progress, few_chains=window.is_inferred)
 
+    if options.n_dipoles is not None or count_sources(run.state).max() == options.max_dipoles:
+        run = run._replace(state=promote_strays(run.state, sources, window.white))
     particles = make_particles(run, space, options.max_dipoles)
     estimator = Estimator(sources, window, options, problem.off_grid, problem.mirror)
     configurations, assessments = estimator.estimate(particles)

@@ -1,7 +1,5 @@
 """Every kind of source space, and prior knowledge of the sources."""
 
-from contextlib import nullcontext
-
 import mne
 import numpy as np
 import pytest
@@ -124,8 +122,23 @@ def test_the_loose_prior_is_the_papers_moment_covariance(cortex, loose):
 
 @pytest.mark.parametrize("n_dipoles", [0, 1, 3])
 def test_a_known_number_of_dipoles(case, n_dipoles):
-    too_few = pytest.warns(RuntimeWarning, match="the dipoles explain only")
-    with too_few if n_dipoles == 1 else nullcontext():
-        result = case.fit(n_dipoles=n_dipoles)
+    result = case.fit(n_dipoles=n_dipoles)
     assert len(result.dipoles) == n_dipoles
     assert result.n_dipoles_probability[n_dipoles] == 1
+
+
+@pytest.mark.filterwarnings("ignore:The number of dipoles piles up")
+@pytest.mark.parametrize("limit", ["n_dipoles", "max_dipoles"])
+@pytest.mark.parametrize("stronger", [0, 1])
+def test_too_few_dipoles_go_to_the_strongest_source(volume, limit, stronger):
+    case = simulate(*volume, sizes=np.roll([70e-9, 30e-9], stronger))
+    for seed in range(3):
+        result = case.fit(rng=seed, **{limit: 1})
+        np.testing.assert_allclose(result.dipoles[0].pos[0], case.truth[stronger], atol=0.003)
+        assert result.to_data_frame()["probability"][0] > 0.95
+
+
+def test_too_few_dipoles_for_a_loud_response_are_warned_of(volume):
+    case = simulate(*volume, (*TARGETS, (0.0, -0.045, 0.07)), sizes=[60e-9] * 3)
+    with pytest.warns(RuntimeWarning, match="the dipoles explain only"):
+        case.fit(n_dipoles=1)
