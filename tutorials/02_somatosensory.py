@@ -30,15 +30,15 @@ for result in results:
 
 # %%
 # The first response, over the left hand area. dSPM and sLORETA show where the current may be,
-# blurred by the inverse operator. The SMC map shows where the centres of the sources may be: here
-# two, 2 cm apart on the postcentral gyrus.
+# blurred by the inverse operator. The SMC map shows where the centre of the source may be: here
+# on the postcentral gyrus.
 inputs = evoked, forward, noise_cov
 figure, peaks = viz.plot_comparison(results[1], *inputs, subjects_dir=subjects_dir)
 peaks.round(3)
 
 # %%
-# The next two windows. In the last one the count is less sure, and several dipoles have a very
-# large radius. That says that something more is there, but not where. This backend needs no 3D.
+# The next two windows. Their counts are less sure, and all dipoles but the first have a very large
+# radius. That says that something more is there, but not where. This backend needs no 3D.
 for result in results[2:]:
     figure, peaks = viz.plot_comparison(result, *inputs, backend="matplotlib")
 
