@@ -27,7 +27,7 @@ class Search(NamedTuple):
     white: Array  # (n_modes, n_cosines)
     atoms: Array  # (n_atoms, n_cosines), of unit norm
     log_count: float  # the log of the number of independent ones among them
-    probes: Array  # (n_points, n_orient, n_modes), orthonormal fields of points all over the brain
+    probes: Array  # (n_points, n_orient, n_leading), orthonormal fields from all over the brain
     brain: Array  # (n_modes,), from 0 to 1: how far each mode is one that dipoles reach
     variance: Array  # (n_modes,), by which the noise's modes were divided to make them white
 
@@ -66,7 +66,7 @@ def make_atoms(allowed: Array, weights: Array) -> Array:
 def _dipole_evidence(fields: Array, probes: Array) -> Array:
     """Return, roughly, the log Bayes factor of one dipole against noise for each white field."""
     n_points, n_orient, n_modes = probes.shape
-    along = (probes.reshape(-1, n_modes) @ fields.T.astype(np.float32)) ** 2
+    along = (probes.reshape(-1, n_modes) @ fields[:, :n_modes].T.astype(np.float32)) ** 2
     energy = np.einsum("paf->pf", along.reshape(n_points, n_orient, -1))
     best = energy.max(axis=0)
     fit = best / 2 + np.log(np.exp(((energy - best) / 2).clip(-50)).mean(axis=0))

@@ -33,6 +33,10 @@ from .spectrum import (
     typical_power,
 )
 
+#: The modes after the leading ones hold this share of a typical dipole's whitened field. A
+#: larger share would make the sampler faster, but would count against shallow dipoles.
+TRAILING_SHARE = 2e-4
+
 
 class Noise(NamedTuple):
     """The noise's covariance in space, and its spectra."""
@@ -42,6 +46,7 @@ class Noise(NamedTuple):
     fields: Array  # (n_modes, n_modes), a root of the covariance of a field from anywhere
     reached: Array  # (n_modes,), the diagonal of that covariance
     ongoing: Array  # (n_modes,), the share of each mode's noise that is not the sensors' own
+    n_leading: int  # the first modes, which hold nearly all of a dipole's field
 
     @property
     def brain(self) -> Array:
@@ -60,8 +65,9 @@ class Noise(NamedTuple):
         that helped to make the whitener is given the power that a new one would have.
         """
         white, shrinkage = self.whitener @ data, np.atleast_1d(1 - leverage)
-        fields, weights = self.fields.T * np.sqrt(self.ongoing), (1 - self.ongoing) ** 2
-        of_activity = ((fields @ white) ** 2).sum(axis=1) / (fields**2).sum() / shrinkage**2
+        fields = (self.fields.T * np.sqrt(self.ongoing))[:, : self.n_leading]
+        along, weights = fields @ white[:, : self.n_leading], (1 - self.ongoing) ** 2
+        of_activity = (along**2).sum(axis=1) / (fields**2).sum() / shrinkage**2
         of_sensors = weights @ white**2 / weights.sum() / shrinkage
         return np.array([of_activity.mean(axis=0), of_sensors.mean(axis=0)])
 
@@ -73,37 +79,45 @@ class Leftover(NamedTuple):
     present: Array  # (n_times - 1,), the share that is left of each cosine after the constant
 
 
+def _falling_modes(covariance: Array) -> tuple[Array, Array]:
+    """Return falling eigenvalues, and their eigenvectors as rows.
+
+    Any rotation leaves the noise white, so single precision serves to choose one.
+    """
+    values, vectors = eigh(covariance.astype(np.float32), driver="evd", check_finite=False)
+    return values[::-1].clip(0).astype(float), vectors.T[::-1].astype(float)
+
+
 def _ongoing_part(whitener: Array) -> Array:
-    """Return the part of the whitened covariance that exceeds the sensors' own noise.
+    """Return a root of the part of the whitened covariance that exceeds the sensors' own noise.
 
     Its fainter half is taken to hold that noise alone.
     """
-    sensors = whitener @ whitener.T
-    sensors = (sensors / np.trace(sensors)).astype(np.float32)
-    of_sensors, axes = eigh(sensors, driver="evd", check_finite=False)
+    scaled = (whitener / np.linalg.norm(whitener)).astype(np.float32)
+    of_sensors, axes = _falling_modes(scaled @ scaled.T)
     excess = 1 - SENSOR_MARGIN * of_sensors / np.median(of_sensors)
-    axes, excess = axes[:, excess > 0], excess[excess > 0]
-    return (axes * excess) @ axes.T
+    return axes[excess > 0].T * np.sqrt(excess[excess > 0])
 
 
 def make_noise(whitener: Array, modes: Modes, split: bool = True) -> Noise:
     """Return noise with flat spectra, in modes that run from the brain's to the sensors' own.
 
-    Ongoing activity and sensor noise have different spectra, so if `split`, each mode holds mostly
-    one of them. Beyond that, the modes follow the brain's fields, as the forward errors do.
+    The modes follow the brain's fields, as the forward errors do. But ongoing activity and sensor
+    noise have different spectra, so if `split`, each leading mode holds mostly one of them.
     """
     fields = whitener * np.sqrt(modes.loudness)
-    of_brain = fields @ fields.T
-    ongoing = _ongoing_part(whitener) if split else np.zeros_like(of_brain)
-    typical = (of_brain**2).sum() / np.trace(of_brain)
-    # Any rotation leaves the noise white, so single precision serves to choose one.
-    order = (ongoing + BRAIN_WEIGHT * of_brain / typical).astype(np.float32)
-    axes = eigh(order, driver="evd", check_finite=False)[1].T[::-1].astype(float)
-    whitener, fields = axes @ whitener, axes @ fields
-    reached = (fields**2).sum(axis=1)
-    shares = (axes @ ongoing * axes).sum(axis=1) if split else reached / (reached + reached.mean())
-    flat = Spectrum(np.zeros(1), np.ones((2, 1)))
-    return Noise(whitener, flat, fields, reached, shares.clip(1e-6))
+    fields = (fields / np.abs(fields).max()).astype(np.float32)
+    sizes, axes = _falling_modes(fields @ fields.T)
+    whitener, shares = axes @ whitener, sizes / (sizes + sizes.mean())
+    n_leading = int((np.cumsum(sizes[::-1]) > TRAILING_SHARE * sizes.sum()).sum())
+    if split:
+        ongoing, leading = _ongoing_part(whitener), slice(n_leading)
+        of_brain = np.diag(sizes[leading] * sizes.sum() / (sizes @ sizes))
+        axes = _falling_modes(ongoing[leading] @ ongoing[leading].T + BRAIN_WEIGHT * of_brain)[1]
+        whitener[leading], ongoing[leading] = axes @ whitener[leading], axes @ ongoing[leading]
+        shares = (ongoing**2).sum(axis=1, dtype=float)
+    fields, flat = whitener * np.sqrt(modes.loudness), Spectrum(np.zeros(1), np.ones((2, 1)))
+    return Noise(whitener, flat, fields, (fields**2).sum(axis=1), shares.clip(1e-6), n_leading)
 
 
 def _orthonormal(fields: Array) -> Array:
@@ -135,8 +149,9 @@ def prepare_search(
     power = np.maximum(passed, noise.brain @ white**2 / noise.brain.sum())
     n_band = np.flatnonzero(power > STOP_BAND * passed.max())[-1] + 1
 
-    fields = modes.probes.reshape(-1, len(whitener)) @ whitener.T.astype(np.float32)
-    probes = fields.reshape(modes.probes.shape) / np.abs(fields).max()
+    leading = whitener[: noise.n_leading].T.astype(np.float32)
+    fields = modes.probes.reshape(-1, len(whitener)) @ leading
+    probes = fields.reshape(*modes.probes.shape[:2], -1) / np.abs(fields).max()
     search = Search(
         white[:, :n_band],
         make_atoms(allowed, weights[:n_band]),

@@ -40,8 +40,9 @@ from .symmetry import NO_MIRROR, make_mirror
 
 #: With known noise, a dipole's least variance along an axis, over the noise's along its field.
 LEAST_SNR = 2.0
-#: The faintest modes, with this share of a dipole's evidence, inform on the noise alone.
-NEGLECTED = 5e-4
+#: The dipoles' fields are left out of the last modes, which then inform on the noise alone. This
+#: is the largest squared signal-to-noise ratio that the response is expected to have in them.
+NEGLECTED = 1.0
 #: With known noise, the chance that a dipole lies between the grid's points, where it can.
 OFF_GRID = 0.5
 #: Interpolating takes time, and only a strong response can tell positions within a cell apart. So
@@ -120,13 +121,12 @@ def _unknown_noise(
         peaks = np.abs(components.courses).max(axis=1)
         terms[..., LOG_VARIANCE:] = np.log(shares / shares[0] / peaks[:, None, None] ** 2)
 
-    evidence = noise.reached * precision[0].max(axis=0)
-    order = np.argsort(evidence, kind="stable")
-    kept = order[np.cumsum(evidence[order]) > NEGLECTED * evidence.sum()]
-    width = pad(len(kept))
+    expected = noise.reached * (levels.power @ precision.max(axis=1))
+    width = pad(max(int((np.cumsum(expected[::-1]) > NEGLECTED).sum()), noise.n_leading))
+    n_kept = min(width, n_modes)
     weights, columns = isolated((n_components, n_levels, width)), isolated((n_components, 3, width))
-    weights[..., : len(kept)], columns[:, 0, : len(kept)] = precision[..., kept], data[:, kept]
-    to_modes = (noise.whitener[kept] @ sources.modes.rotation).T.astype(np.float32)
+    weights[..., :n_kept], columns[:, 0, :n_kept] = precision[..., :n_kept], data[:, :n_kept]
+    to_modes = (noise.whitener[:n_kept] @ sources.modes.rotation).T.astype(np.float32)
     return Likelihood(
         threads.transform(sources.gain, to_modes, np.float32, width),
         *_scaled_precision(sources, variance),

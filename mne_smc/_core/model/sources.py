@@ -13,8 +13,9 @@ from ..threads import Threads
 from .assumptions import POWER_FLOOR
 from .grid import Patches, make_patches
 
-#: The background's covariance is averaged over about this many points.
-N_BACKGROUND_POINTS = 1000
+#: The background's covariance is averaged over about this many points, and the search for temporal
+#: components tries dipoles at that many.
+N_BACKGROUND_POINTS, N_PROBES = 1000, 500
 
 
 class Space(NamedTuple):
@@ -81,9 +82,9 @@ def inverse_root(covariance: Array) -> Array:
     return invert(root, lower=True, overwrite_c=True)[0]
 
 
-def spread_points(n_sources: int) -> Array:
+def spread_points(n_sources: int, n_points: int = N_BACKGROUND_POINTS) -> Array:
     """Pick points from all over; steps of the golden ratio cannot fall in with a lattice's rows."""
-    return np.unique((np.arange(N_BACKGROUND_POINTS) * 0.6180339887 % 1 * n_sources).astype(int))
+    return np.unique((np.arange(n_points) * 0.6180339887 % 1 * n_sources).astype(int))
 
 
 def _right_inverse(whitener: Array) -> Array:
@@ -145,7 +146,7 @@ def _background_modes(
 
     loudness = (loudness / max(loudness.mean(), 1e-300)).clip(1e-12)
     allowed = np.flatnonzero(space.weights)
-    allowed = allowed[spread_points(len(allowed))]
+    allowed = allowed[spread_points(len(allowed), N_PROBES)]
     probes = carry(allowed, rotation)
     power = _summed_power(probes, space._replace(moment_cov=space.moment_cov[allowed]))
     return Modes(

@@ -8,6 +8,7 @@ from wrong_head import head, record
 
 from mne_smc import make_smc_operator
 from mne_smc._core.model.covariance import fit_smooth_model, shrink_towards
+from mne_smc._core.model.noise import TRAILING_SHARE, make_noise
 from mne_smc._core.model.sources import is_sphere
 from mne_smc._core.model.spectrum import Spectrum
 from mne_smc._inputs.operator import unwrap
@@ -35,6 +36,21 @@ def test_the_smooth_model_finds_the_background_and_a_noisy_channel():
     samples = np.linalg.cholesky(truth) @ rng.normal(size=(32, 4000))
     whitener = fit_smooth_model(modes, samples, np.ones(4000))
     np.testing.assert_allclose(np.linalg.eigvalsh(whitener @ truth @ whitener.T), 1, atol=0.35)
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_the_modes_are_white_and_the_leading_ones_hold_the_fields(split):
+    forward, rng = head("meg")[1], np.random.default_rng(0)
+    gain = forward["sol"]["data"]
+    modes = prepare(gain / gain.std(), forward["source_rr"]).modes
+    root = np.hstack([np.diag(np.sqrt(modes.loudness)), rng.normal(0, 0.05, (len(gain), 600))])
+    covariance = root @ root.T
+    noise = make_noise(np.linalg.inv(np.linalg.cholesky(covariance)), modes, split)
+    white = noise.whitener @ covariance @ noise.whitener.T
+    np.testing.assert_allclose(white, np.eye(len(gain)), atol=1e-4)
+    power = (noise.whitener @ modes.rotation @ gain) ** 2
+    assert noise.n_leading < 0.7 * len(gain)
+    assert power[noise.n_leading :].sum() < 3 * TRAILING_SHARE * power.sum()
 
 
 @pytest.mark.parametrize("n_samples", [20, 400])

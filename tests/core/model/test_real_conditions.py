@@ -25,7 +25,9 @@ def test_a_patch_is_one_source():
 
 @pytest.mark.parametrize("delay", [0.0, 0.02])
 def test_sources_three_centimetres_apart_stay_two(delay):
-    assert_finds(fit(*record("meg", {0: bell(0.1), 1: bell(0.1 + delay)}), **WINDOW), [LEFT, NEXT])
+    inputs = record("meg", {0: bell(0.1), 1: bell(0.1 + delay)})
+    # With no delay, two are only about twice as likely as one, so it takes more particles.
+    assert_finds(fit(*inputs, n_particles=3000, **WINDOW), [LEFT, NEXT])
 
 
 def test_the_position_error_widens_maps_and_limits():
