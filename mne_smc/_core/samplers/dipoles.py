@@ -19,7 +19,7 @@ MAX_SWEEPS = 30
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
 FINAL_SWEEPS = 4
 #: The fewest while the likeliest count leads the next by less than this probability.
-CLOSE_CALL_SWEEPS, CLOSE_CALL = 8, 0.5
+CLOSE_CALL_SWEEPS, CLOSE_CALL = 8, 0.25
 #: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
 ROUNDS = 3
 
@@ -59,8 +59,10 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
             birth_death=schedule.birth_death * max(1, n_components / 4),
             pair_birth_death=schedule.pair_birth_death * has_pairs,
             unfold_fold=schedule.unfold_fold * has_pairs,
+            # Satellites hold a source in place, so a vague one gets farther by jumps than by steps.
+            jump=schedule.jump * (5 if prior.width else 1),
             toggle=schedule.toggle * (prior.off_grid > 0),
-            local=schedule.local * (1 if prior.off_grid else 0.5),
+            local=schedule.local * (1 if prior.off_grid and not prior.width else 0.5),
             component=schedule.component * (n_components - 1) / 2,
             strength=schedule.strength * (prior.strength_rate > 0),
             role=schedule.role * (prior.width > 0),

@@ -28,7 +28,7 @@ CHAIN_SHARE, FEWEST_CHAINS = 0.08, 56
 #: The fewest where all particles are tempered, as each then gets fewer moves.
 FEWEST_TEMPERED = 256
 #: The islands are compared at the dipoles of so many particles.
-N_PROBES = 12
+N_COMPARED = 12
 
 
 class Sample(NamedTuple):
@@ -130,7 +130,7 @@ def _monte_carlo_error(model: DipoleModel, islands: list[_Island], shares: Array
     of_count = variance(counts[:, (shares @ counts).argmax()])
 
     positions = [_source_positions(model, island.state) for island in islands]
-    owners = np.searchsorted(np.cumsum(shares), (np.arange(N_PROBES) + 0.5) / N_PROBES)
+    owners = np.searchsorted(np.cumsum(shares), (np.arange(N_COMPARED) + 0.5) / N_COMPARED)
     probes = np.vstack([positions[k][-1 - j % len(positions[k])] for j, k in enumerate(owners)])
     probes = probes[np.isfinite(probes[:, 0])]
     if not len(probes):

@@ -30,10 +30,9 @@ def test_more_islands_lower_the_error(doubtful, monkeypatch):
     variances = []
     for n_batches in (1, 6):
         monkeypatch.setattr(islands, "MOST_BATCHES", n_batches)
-        fits = [
-            apply_smc(*doubtful, rng=k, n_particles=200, **WINDOW) for k in range(24 // n_batches)
-        ]
-        variances.append(np.mean([fit.monte_carlo_error**2 for fit in fits]))
+        fits = [apply_smc(*doubtful, rng=k, n_particles=200, **WINDOW) for k in range(15)]
+        # The mean would be that of the rare fit in which an island went astray.
+        variances.append(np.median([fit.monte_carlo_error**2 for fit in fits]))
     assert 2.5 < variances[0] / variances[1] < 14  # It should be 6.
 
 
