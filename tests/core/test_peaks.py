@@ -39,3 +39,13 @@ def test_two_dipoles_are_told_apart_in_any_order(seed):
     found = positions_of(samples)
     # A mode's standard error is about 1.5 times a mean's.
     np.testing.assert_allclose(found[found[:, 0].argsort()], truth, atol=5 * 1.5 * 0.004 / 600**0.5)
+
+
+@pytest.mark.parametrize(("shift", "stays"), [(0.004, True), (0.02, False)])
+def test_a_dipole_stays_on_the_peak_of_all_counts_only_if_its_own_is_close(shift, stays):
+    samples = np.random.default_rng(0).normal(0, 0.008, (2000, 1, 3))
+    sources = np.linalg.norm(samples[:, :, None] - POINTS, axis=3).argmin(axis=2)
+    weights, peaks = np.full(2000, 1 / 2000), np.array([[shift, 0.0, 0.0]])
+    particles = Particles(np.ones(2000, int), sources, samples, weights, 0 * weights)
+    found = locate(particles, 1, peaks, POINTS, off_grid=True, blur=None).positions
+    np.testing.assert_allclose(found, stays * peaks, atol=0.0015)

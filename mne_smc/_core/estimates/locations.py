@@ -10,6 +10,8 @@ from .peaks import find_peak
 
 #: The blur of a map is cut off at this many standard deviations.
 BLUR_CUTOFF = 4.0
+#: A dipole stays on the intensity's peak if fewer of its samples than this lie nearer to its own.
+CORE_SHARE = 0.4
 
 
 class Particles(NamedTuple):
@@ -95,6 +97,7 @@ def locate(
     """Summarise the particles that have `count` dipoles; `points` are the source positions.
 
     The search starts from the first `peaks` of the intensity, which all particles help to place.
+    They vary less between seeds than this count's own peaks, so each stays if it is close to one.
     """
     if not count:
         return Locations(
@@ -113,6 +116,9 @@ def locate(
         positions = np.array(
             [find_peak(samples[:, k], weights, positions[k], least_width) for k in range(count)]
         )
+    core = np.quantile(np.linalg.norm(samples - positions, axis=2), CORE_SHARE, axis=0)
+    stays = np.linalg.norm(peaks[:count] - positions, axis=1) < core
+    positions = np.where(stays[:, None], peaks[:count], positions)
     probability = np.array([np.bincount(column, weights, len(points)) for column in sources.T])
 
     visited = np.unique(sources)
