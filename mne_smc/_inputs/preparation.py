@@ -139,14 +139,11 @@ def make_operator(
     layout = make_layout(forward)
     weights = location_weights(settings.location_prior, layout)
     moment_cov = moment_covariance(forward, layout, settings.loose)
+    get_grid = threads.start(
+        lambda: make_grid(layout.positions, subgrid and layout.normals is None)
+    )
     frames = sensor_frames(forward["info"], names)
-
-    def make_space() -> Space:
-        grid = make_grid(layout.positions, subgrid and layout.normals is None)
-        depth = find_depth(layout.positions, frames) if settings.location_prior is None else None
-        return Space(layout.positions, grid, weights, moment_cov, depth)
-
-    get_space = threads.start(make_space)
+    depth = find_depth(layout.positions, frames) if settings.location_prior is None else None
 
     projs = [*info["projs"], *(cov["projs"] if cov is not None else [])]
     patterns = [
@@ -164,6 +161,7 @@ def make_operator(
     bandwidth = min(2 * (info["lowpass"] or np.inf) / info["sfreq"], 1.0)
     sensors = Sensors(names, types, removed, maxwell, bandwidth, fields)
     whitening = make_whitening(sensors, cov, settings.rank, doubts)
+    space = Space(layout.positions, get_grid(), weights, moment_cov, depth)
 
     return Operator(
         names=names,
@@ -174,7 +172,7 @@ def make_operator(
         maxwell_filtered=maxwell is not None,
         typical_gain=typical_gain(fields, types, removed),
         whitening=whitening,
-        sources=_whiten_gain(get_space(), gain, whitening, layout, threads),
+        sources=_whiten_gain(space, gain, whitening, layout, threads),
         layout=layout,
         settings=_describe(settings, weights),
         doubts=tuple(doubts),

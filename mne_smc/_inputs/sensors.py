@@ -35,7 +35,7 @@ def sensor_frames(info: mne.Info, names: list[str]) -> Array:
 
 def find_depth(points: Array, frames: Array) -> Array | None:
     """Return each point's distance (m) from the nearest sensor, if any has a position."""
-    positions = frames[np.isfinite(frames[:, 0]).all(axis=1), 0]
+    positions = np.unique(frames[np.isfinite(frames[:, 0]).all(axis=1), 0], axis=0)
     return KDTree(positions).query(points)[0] if len(positions) else None
 
 
