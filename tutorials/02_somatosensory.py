@@ -37,8 +37,8 @@ figure, peaks = viz.plot_comparison(results[1], *inputs, subjects_dir=subjects_d
 peaks.round(3)
 
 # %%
-# The next two windows. Their counts are less sure, and all dipoles but the first have a very large
-# radius. That says that something more is there, but not where. This backend needs no 3D.
+# The next two windows. Their counts are less sure, and most dipoles have a very large 95% radius.
+# That says that something more is there, but not surely where. This backend needs no 3D.
 for result in results[2:]:
     figure, peaks = viz.plot_comparison(result, *inputs, backend="matplotlib")
 
