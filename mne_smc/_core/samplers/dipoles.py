@@ -54,6 +54,9 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
     """Return how often to try each move, leaving out those that have nothing to change."""
     prior, n_components = problem.prior, len(problem.likelihood.data)
     has_pairs = len(problem.mirror.image) > 0
+    # Positions within a cell take more steps. In the default model, only a strong response has
+    # them, and its prior says so.
+    is_fine = prior.off_grid > (0.9 if prior.width else 0.0)
     return np.array(
         schedule._replace(
             birth_death=schedule.birth_death * max(1, n_components / 4),
@@ -62,7 +65,7 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
             # Satellites hold a source in place, so a vague one gets farther by jumps than by steps.
             jump=schedule.jump * (5 if prior.width else 1),
             toggle=schedule.toggle * (prior.off_grid > 0),
-            local=schedule.local * (1 if prior.off_grid and not prior.width else 0.5),
+            local=schedule.local * (1 if is_fine else 0.5),
             component=schedule.component * (n_components - 1) / 2,
             strength=schedule.strength * (prior.strength_rate > 0),
             role=schedule.role * (prior.width > 0),
