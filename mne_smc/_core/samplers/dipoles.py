@@ -54,8 +54,8 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
     """Return how often to try each move, leaving out those that have nothing to change."""
     prior, n_components = problem.prior, len(problem.likelihood.data)
     has_pairs = len(problem.mirror.image) > 0
-    # Positions within a cell take more steps. In the default model, only a strong response has
-    # them, and its prior says so.
+    # Positions within a cell take more small steps. The default model resolves them only in a
+    # strong response, for which its prior puts nearly every dipole off the grid.
     is_fine = prior.off_grid > (0.9 if prior.width else 0.0)
     return np.array(
         schedule._replace(
@@ -63,7 +63,7 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
             pair_birth_death=schedule.pair_birth_death * has_pairs,
             unfold_fold=schedule.unfold_fold * has_pairs,
             # Satellites hold a source in place, so a vague one gets farther by jumps than by steps.
-            jump=schedule.jump * (5 if prior.width else 1),
+            jump=schedule.jump * (5 if prior.width and not is_fine else 1),
             toggle=schedule.toggle * (prior.off_grid > 0),
             local=schedule.local * (1 if is_fine else 0.5),
             component=schedule.component * (n_components - 1) / 2,
