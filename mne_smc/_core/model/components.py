@@ -17,7 +17,6 @@ from .assumptions import (
     FEWEST_SAMPLES,
     LOUD_LOG_ODDS,
     LOUD_POWER,
-    NOISE_TAIL,
     RECURRENCE,
 )
 from .baseline import find_quiet_samples, rises_above
@@ -142,7 +141,7 @@ def _of_replicates(
     sample_variance, fields = noise.mean_power(deviations).mean(axis=1), filters @ samples.T
     chances = np.array([*map(_chance_of_power, fields, draws.transpose(2, 0, 1))])
     # The test is corrected for the number of courses searched, unless a component is loud.
-    n_searched = np.exp(penalty.clip(0, 99) / NOISE_TAIL)
+    n_searched = np.exp(penalty.clip(0, 99))
     n_searched[_are_loud(fields, courses, data[:, quiet])] = 1
     penalty[chances * n_searched < FALSE_ALARMS] = -LOUD_LOG_ODDS
     return noise, Components(fields, variance, penalty, filters, courses, sample_variance)

@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_info
 
 from mne_smc import fit_arrays, fit_full_smc
 from mne_smc._core.estimates.estimator import make_particles
-from mne_smc._core.model import components, courses, errors, prior
+from mne_smc._core.model import courses, errors, prior
 from mne_smc._core.model.assumptions import SATELLITE_MEAN, SATELLITE_WIDTH, SOURCE_STRENGTH_RATE
 from mne_smc._core.model.prior import STRENGTH_RATE
 from mne_smc._core.model.problem import LEAST_SNR
@@ -109,7 +109,6 @@ def test_posterior_of_the_default_model(monkeypatch):
     """Enumerate the sources, a satellite, their components and strengths, and the levels."""
     monkeypatch.setattr(prior, "MOST_SATELLITES", 1)
     monkeypatch.setattr(courses, "MOST_COURSES", 2)
-    monkeypatch.setattr(components, "NOISE_TAIL", 0.3)
     # Faint data have two components only if every atom counts as credible.
     monkeypatch.setattr(courses, "_dipole_evidence", lambda fields, _: np.full(len(fields), 99.0))
     monkeypatch.setattr(errors, "NOISE_STEPS", np.array([0.0, 1.0]))
