@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..common import Array
-from . import proposals
+from . import proposals, satellites
 from .affinity import log_matchings, log_nearness
 from .compiler import helper, inlined
 from .likelihood import evaluate
@@ -14,8 +14,11 @@ from .stack import COUNT, Stack, is_off_grid, mark_placed, tick
 from .state import SNR, SOURCE, Grid, Guide, Likelihood, Mirror, Prior
 from .streams import centered, integer, uniform
 
-#: About the shift (m) that changes a dipole's field by its own size; it scales the small steps.
-FIELD_LENGTH = 0.03
+#: About the shift (m) that changes a dipole's whitened field by its own size. It scales the steps.
+FIELD_LENGTH = 0.06
+#: Where the step is this many cells, it is tried as often as a walk to another point. The step
+#: suits the component's signal-to-noise ratio, but a weak dipole in it needs the walk.
+EVEN_STEP = 0.3
 #: No uniform draw has a log below this.
 LEAST_LOG = -37.0
 
@@ -27,23 +30,23 @@ class Schedule(NamedTuple):
     """
 
     birth_death: float = 2.0
+    satellite_birth_death: float = 1.5
     split_merge: float = 0.5
     pair_birth_death: float = 0.7
     unfold_fold: float = 1.0
     jump: float = 0.2
     toggle: float = 0.2
     local: float = 2.0
-    component: float = 1.0
+    component: float = 0.6
     strength: float = 0.4
-    role: float = 0.3
-    trade: float = 0.4
+    role: float = 0.8
+    trade: float = 0.6
     level: float = 1.0
 
 
 #: The kinds of move, in the order of the schedule.
-BIRTH, SPLIT, PAIR_BIRTH, UNFOLD, JUMP, TOGGLE, LOCAL, COMPONENT, STRENGTH, ROLE, TRADE, LEVEL = (
-    range(12)
-)
+BIRTH, SATELLITE_BIRTH, SPLIT, PAIR_BIRTH, UNFOLD = range(5)
+JUMP, TOGGLE, LOCAL, COMPONENT, STRENGTH, ROLE, TRADE, LEVEL = range(5, 13)
 
 
 class Target(NamedTuple):
@@ -162,12 +165,16 @@ def _log_prior_ratio(prior: Prior, stack: Stack, n_removed: int, n_added: int) -
 def _change_count(target: Target, stack: Stack, kind: int, stream: Array) -> tuple[int, int, float]:
     """Propose more dipoles or, with the same chance, the reverse; also return the log ratio."""
     prior, grid, count = target.prior, target.grid, stack.state[COUNT]
-    n_removed, n_added = (0, 1) if kind == BIRTH else (0, 2) if kind == PAIR_BIRTH else (1, 2)
+    n_removed, n_added = (0, 1) if kind < SPLIT else (0, 2) if kind == PAIR_BIRTH else (1, 2)
     if uniform(stream) < 0.5:
         n_removed, n_added = n_added, n_removed
     if n_removed > count:
         return 0, 0, -math.inf
     shuffle_top(stack, n_removed)
+    if kind == SATELLITE_BIRTH and n_added:
+        return 0, 1, satellites.birth(prior, grid, stack, stream)
+    if kind == SATELLITE_BIRTH:
+        return 1, 0, satellites.death(grid, stack)
     if kind == SPLIT and n_added == 2:
         return 1, 2, proposals.split(prior, grid, stack, stream)
     if kind == SPLIT:
@@ -197,14 +204,15 @@ def _relocate(target: Target, stack: Stack, kind: int, stream: Array) -> float:
         for component in range(len(stack.level)):
             if stack.active[slot] >> component & 1:
                 snr += target.likelihood.terms[component, stack.level[component], SNR]
-        blur = 1.5 * centered(stream)
+        step = FIELD_LENGTH / grid.spacing / math.sqrt(target.exponent * snr + 1)
         if len(target.likelihood.table):  # With known noise, that SNR is of the least strength.
-            blur -= 0.5 * stack.marks[slot, 3]
-        step = FIELD_LENGTH / grid.spacing / math.sqrt(target.exponent * snr + 1) * math.exp(blur)
+            step *= math.exp(-0.5 * stack.marks[slot, 3])
+    is_small = uniform(stream) * (step * step + EVEN_STEP**2) < EVEN_STEP**2
+    step *= math.exp(1.5 * centered(stream))
     if kind == TOGGLE:
         return proposals.toggle(prior, stack, step, stream)
-    if step < 1.0 and is_off_grid(stack, slot):
-        return proposals.slide(grid, stack, step, stream)
+    if is_small and is_off_grid(stack, slot):
+        return proposals.slide(grid, stack, step if step < 1.0 else 1.0, stream)
     n_hops = 1 if uniform(stream) < 0.75 else 2 + integer(stream, 4)
     return proposals.walk(grid, stack, n_hops, stream)
 
@@ -220,7 +228,7 @@ def _try_replacing(target: Target, stack: Stack, kind: int) -> None:
         return
     count, components = stack.state[COUNT], 0
     for position in range(count, count + n_added):
-        far = kind != LOCAL and kind != SPLIT
+        far = kind != LOCAL and kind != SPLIT and kind != SATELLITE_BIRTH
         prefetch_dipole(target.likelihood, target.grid, stack, stack.order[position], far)
     ratio += _log_prior_ratio(target.prior, stack, n_removed, n_added)
     kept = count - n_removed
@@ -286,9 +294,10 @@ def _try_level(target: Target, stack: Stack) -> None:
     level, stride, size = stack.level[component], 1, prior.level_shape[axis]
     for later in range(axis + 1, len(prior.level_shape)):
         stride *= prior.level_shape[later]
-    step = 1 if uniform(stream) < 0.7 else 2 + integer(stream, 2)
-    step *= 2 * integer(stream, 2) - 1
-    if not 0 <= level // stride % size + step < size:
+    step, index = 2 * integer(stream, 2) - 1, level // stride % size
+    if uniform(stream) < 0.5:
+        step = integer(stream, size) - index
+    if not step or not 0 <= index + step < size:
         return
     stack.level[component] = level + step * stride
     swap(stack.bank, component, spare)

@@ -29,7 +29,7 @@ SINGLE, PAIR = range(2)
 
 
 @helper
-def _draw_neighbor(grid: Grid, point: int, stream: Array) -> int:
+def draw_neighbor(grid: Grid, point: int, stream: Array) -> int:
     """Return a neighbour, or the point itself if it has none."""
     left = uniform(stream)
     for j in range(N_NEIGHBORS):
@@ -40,7 +40,8 @@ def _draw_neighbor(grid: Grid, point: int, stream: Array) -> int:
 
 
 @helper
-def _hop_chance(grid: Grid, start: int, end: int) -> float:
+def hop_chance(grid: Grid, start: int, end: int) -> float:
+    """Return the chance that `draw_neighbor` leads from one point to another."""
     for j in range(N_NEIGHBORS):
         if grid.neighbors[start, j] == end:
             return grid.hop[start, j]
@@ -63,6 +64,17 @@ def count_bits(bits: int) -> int:
 
 
 @helper
+def draw_component(bits: int, stream: Array) -> int:
+    """Return one of a set of components."""
+    component = -1
+    for _ in range(1 + integer(stream, count_bits(bits))):
+        component += 1
+        while not bits >> component & 1:
+            component += 1
+    return component
+
+
+@helper
 def _draw_role(prior: Prior, stream: Array) -> int:
     return SATELLITE if prior.width and uniform(stream) < SATELLITE_SHARE else SOURCE
 
@@ -74,7 +86,7 @@ def _role_chance(prior: Prior, role: int) -> float:
 
 
 @helper
-def _place(stack: Stack, slot: int, point: int, strength: float, off: float, stream: Array) -> None:
+def place(stack: Stack, slot: int, point: int, strength: float, off: float, stream: Array) -> None:
     """Fill a slot with a dipole that has the chance `off` of a uniform offset."""
     stack.points[slot], stack.marks[slot, 3] = point, strength
     off_grid = uniform(stream) < off
@@ -131,12 +143,12 @@ def draw_source(
         if position > stack.state[COUNT]:
             point = mirror.image[point]
             if uniform(stream) >= EXACT_IMAGE:
-                point = _draw_neighbor(grid, point, stream)
+                point = draw_neighbor(grid, point, stream)
         strength = 0.0
         if prior.strength_rate:
             rate = FAINT_RATE if uniform(stream) < FAINT_SHARE else prior.strength_rate
             strength = -math.log(uniform(stream)) / rate
-        _place(stack, stack.order[position], point, strength, prior.off_grid, stream)
+        place(stack, stack.order[position], point, strength, prior.off_grid, stream)
         stack.active[stack.order[position]] = active
         stack.roles[stack.order[position]] = SOURCE if kind == PAIR else _draw_role(prior, stream)
 
@@ -157,7 +169,7 @@ def source_density(
         density *= more if component < n_more else 1.0 - more
     if kind == PAIR:
         image, second = mirror.image[point], stack.order[position + 1]
-        chance = (1.0 - EXACT_IMAGE) * _hop_chance(grid, image, stack.points[second])
+        chance = (1.0 - EXACT_IMAGE) * hop_chance(grid, image, stack.points[second])
         if stack.points[second] == image:
             chance = EXACT_IMAGE if grid.hop[image, 0] else 1.0
         are_sources = stack.roles[slot] == SOURCE and stack.roles[second] == SOURCE
@@ -178,13 +190,13 @@ def _split_ratio(
 ) -> float:
     """Return the log ratio of splitting a parent into two children, given their slots."""
     origin, one, other = stack.points[parent], stack.points[first], stack.points[second]
-    forward = _hop_chance(grid, origin, one) * _hop_chance(grid, origin, other)
+    forward = hop_chance(grid, origin, one) * hop_chance(grid, origin, other)
     forward *= _role_chance(prior, stack.roles[second])
     if len(stack.level) > 1:
         shared = count_bits(stack.active[first] & stack.active[second])
         for _ in range(2 * count_bits(stack.active[parent]) - shared):
             forward *= 0.5
-    ratio = _log_ratio(_hop_chance(grid, one, origin), forward)
+    ratio = _log_ratio(hop_chance(grid, one, origin), forward)
     if prior.strength_rate:
         ratio += math.log(2 * SPLIT_SPREAD * prior.strength_rate)
         ratio -= prior.strength_rate * stack.marks[second, 3]
@@ -203,8 +215,8 @@ def split(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     strength = stack.marks[parent, 3]
     other = strength + SPLIT_SPREAD * centered(stream) if prior.strength_rate else 0.0
     for child in range(2):
-        slot, point = stack.order[count + child], _draw_neighbor(grid, stack.points[parent], stream)
-        _place(stack, slot, point, other if child else strength, prior.off_grid, stream)
+        slot, point = stack.order[count + child], draw_neighbor(grid, stack.points[parent], stream)
+        place(stack, slot, point, other if child else strength, prior.off_grid, stream)
         stack.active[slot] = stack.active[parent]
         stack.roles[slot] = _draw_role(prior, stream) if child else stack.roles[parent]
     for component in range(len(stack.level) if len(stack.level) > 1 else 0):
@@ -219,8 +231,8 @@ def merge(prior: Prior, grid: Grid, stack: Stack, stream: Array) -> float:
     """Replace the two top dipoles by one at a neighbour of both."""
     count = stack.state[COUNT]
     first, second, parent = stack.order[count - 2], stack.order[count - 1], stack.order[count]
-    point, strength = _draw_neighbor(grid, stack.points[first], stream), stack.marks[first, 3]
-    _place(stack, parent, point, strength, prior.off_grid, stream)
+    point, strength = draw_neighbor(grid, stack.points[first], stream), stack.marks[first, 3]
+    place(stack, parent, point, strength, prior.off_grid, stream)
     stack.active[parent] = stack.active[first] | stack.active[second]
     stack.roles[parent] = stack.roles[first]
     ratio = _split_ratio(prior, grid, stack, parent, first, second)
@@ -236,9 +248,9 @@ def walk(grid: Grid, stack: Stack, n_hops: int, stream: Array) -> float:
     start = point = stack.points[slot]
     forward = reverse = 1.0
     for _ in range(n_hops):
-        following = _draw_neighbor(grid, point, stream)
-        forward *= _hop_chance(grid, point, following)
-        reverse *= _hop_chance(grid, following, point)
+        following = draw_neighbor(grid, point, stream)
+        forward *= hop_chance(grid, point, following)
+        reverse *= hop_chance(grid, following, point)
         point = following
     stack.points[slot] = point
     return _log_ratio(reverse, forward) if point != start else -math.inf
@@ -248,12 +260,8 @@ def walk(grid: Grid, stack: Stack, n_hops: int, stream: Array) -> float:
 def jump(guide: Guide, stack: Stack, stream: Array) -> float:
     """Take the top dipole to any point, drawn from the guide for one of its components."""
     slot = _copy_top(stack)
-    start, active, component = stack.points[slot], stack.active[slot], -1
-    for _ in range(1 + integer(stream, count_bits(active))):
-        component += 1
-        while not active >> component & 1:
-            component += 1
-    point = stack.points[slot] = _draw_guided(guide, SINGLE, component, stream)
+    start, active = stack.points[slot], stack.active[slot]
+    point = stack.points[slot] = _draw_guided(guide, SINGLE, draw_component(active, stream), stream)
     reverse = _guided_chance(guide, SINGLE, start, active, False)
     return _log_ratio(reverse, _guided_chance(guide, SINGLE, point, active, False))
 

@@ -17,9 +17,7 @@ GUIDE_INTERVAL, FINAL_GUIDE_INTERVAL = 5, 3
 SETTLED = 0.45
 MAX_SWEEPS = 30
 #: The fewest sweeps at the posterior itself, where faint dipoles only begin to pay.
-FINAL_SWEEPS = 4
-#: The fewest while the likeliest count leads the next by less than this probability.
-CLOSE_CALL_SWEEPS, CLOSE_CALL = 8, 0.25
+FINAL_SWEEPS = 3
 #: The rounds of moves in a sweep. The paper's model has only points to move, and needs but one.
 ROUNDS = 3
 
@@ -28,18 +26,6 @@ def count_sources(population: Population) -> Array:
     """Return each particle's number of dipoles that are no satellites."""
     used = np.arange(population.roles.shape[1]) < population.count[:, None]
     return (used & (population.roles == SOURCE)).sum(axis=1)
-
-
-def count_lead(population: Population, weights: Array) -> float:
-    """Return by how much probability the likeliest count leads the next."""
-    second, first = np.sort(np.bincount(count_sources(population), weights, 2))[-2:]
-    return float(first - second)
-
-
-def _required_sweeps(population: Population, weights: Array, exponent: float) -> int:
-    if exponent < 1:
-        return 1
-    return CLOSE_CALL_SWEEPS if count_lead(population, weights) < CLOSE_CALL else FINAL_SWEEPS
 
 
 def _is_rising(before: Array, after: Array, weights: Array, margin: float) -> bool:
@@ -54,18 +40,14 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
     """Return how often to try each move, leaving out those that have nothing to change."""
     prior, n_components = problem.prior, len(problem.likelihood.data)
     has_pairs = len(problem.mirror.image) > 0
-    # Positions within a cell take more small steps. The default model resolves them only in a
-    # strong response, for which its prior puts nearly every dipole off the grid.
-    is_fine = prior.off_grid > (0.9 if prior.width else 0.0)
     return np.array(
         schedule._replace(
-            birth_death=schedule.birth_death * max(1, n_components / 4),
+            birth_death=schedule.birth_death * (1 + n_components / 2 * (prior.width > 0)),
+            satellite_birth_death=schedule.satellite_birth_death * (prior.width > 0),
             pair_birth_death=schedule.pair_birth_death * has_pairs,
             unfold_fold=schedule.unfold_fold * has_pairs,
-            # Satellites hold a source in place, so a vague one gets farther by jumps than by steps.
-            jump=schedule.jump * (5 if prior.width and not is_fine else 1),
             toggle=schedule.toggle * (prior.off_grid > 0),
-            local=schedule.local * (1 if is_fine else 0.5),
+            local=schedule.local * (1 if prior.off_grid else 0.5),
             component=schedule.component * (n_components - 1) / 2,
             strength=schedule.strength * (prior.strength_rate > 0),
             role=schedule.role * (prior.width > 0),
@@ -115,7 +97,7 @@ class DipoleModel:
             settled = not _is_rising(exponent * before, exponent * after, weights, SETTLED)
             # A faint source that few particles have found hardly moves the mean likelihood.
             growing = exponent == 1 and _is_rising(counts, state.count, weights, 0.0)
-            if settled and not growing and n_done >= _required_sweeps(state, weights, exponent):
+            if settled and not growing and (exponent < 1 or n_done >= FINAL_SWEEPS):
                 break
         return state, after
 

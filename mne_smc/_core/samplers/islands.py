@@ -1,7 +1,9 @@
-"""Sample with independent populations, and add more until they agree.
+"""Sample with independent populations, and go on until they agree.
 
 Particles that descend from the same ancestors share their errors, so their spread cannot show the
-Monte Carlo error. The spread between islands, which are never resampled together, does.
+Monte Carlo error. The spread between islands, which are never resampled together, does. If it is
+large, the particles move on until they have forgotten their ancestors. If that is not enough, the
+posterior has separate modes, and more islands are added.
 """
 
 from typing import NamedTuple
@@ -12,11 +14,17 @@ from scipy.spatial.distance import cdist
 from ..common import Array
 from ..kernels.state import SOURCE, Population
 from ..model.assumptions import DIPOLE_RADIUS
-from .dipoles import CLOSE_CALL, DipoleModel, count_lead, count_sources
+from .dipoles import DipoleModel, count_sources
 from .tempering import History, Progress, Run, temper
 
 #: The islands that are tempered at a time, and the most such batches.
-N_ISLANDS, MOST_BATCHES = 4, 5
+N_ISLANDS, MOST_BATCHES = 4, 3
+#: A long run of the chains has this many rounds of moves for each dipole.
+LONG_ROUNDS = 20
+#: It renews the guide after so many of its states.
+STATES_PER_GUIDE = 6
+#: It comes first if the likeliest count leads the next by less than this probability.
+CLOSE_CALL = 0.25
 #: Sampling stops once the standard error of the stated probabilities is below this.
 STEADY = 0.05
 #: An island loses weight if its log evidence and log likelihood lag the best one's by more.
@@ -24,7 +32,7 @@ LARGEST_LAG = 5.0
 #: Longer steps than the paper's: the guided moves, repeated until they settle, make up for them.
 LONG_STEP_ESS_RATIO = (0.4, 0.49)
 #: The share of the particles that are tempered as chains, for one dipole; and the fewest chains.
-CHAIN_SHARE, FEWEST_CHAINS = 0.08, 56
+CHAIN_SHARE, FEWEST_CHAINS = 0.04, 56
 #: The fewest where all particles are tempered, as each then gets fewer moves.
 FEWEST_TEMPERED = 256
 #: The islands are compared at the dipoles of so many particles.
@@ -76,15 +84,34 @@ def _temper_all(
     return run._replace(history=run.history._replace(ess=run.history.ess * n_particles / n_chains))
 
 
+def _count_lead(run: Run[Population]) -> float:
+    """Return by how much probability the likeliest count leads the next."""
+    second, first = np.sort(np.bincount(count_sources(run.state), run.weights, 2))[-2:]
+    return float(first - second)
+
+
 def _draw_islands(
-    model: DipoleModel, run: Run[Population], n_particles: int, rng: np.random.Generator
+    model: DipoleModel,
+    run: Run[Population],
+    n_particles: int,
+    rng: np.random.Generator,
+    is_long: bool,
 ) -> list[_Island]:
-    """Go on with each particle as a Markov chain, until there are `n_particles` states in all."""
-    n_rounds = 2 if count_lead(run.state, run.weights) < CLOSE_CALL else 1
-    states, values = [run.state], [run.log_likelihood]
-    while len(states) * len(run.weights) < n_particles:
-        states.append(Population(*(field.copy() for field in states[-1])))
-        values.append(model.sweep(states[-1], 1.0, n_rounds, rng)[1])
+    """Go on with each particle as a Markov chain, until there are `n_particles` states in all.
+
+    The run's particles are moved in place.
+    """
+    n_states, chains = -(-n_particles // len(run.weights)), run.state
+    rounds = [0] + [1] * (n_states - 1)
+    if is_long:
+        total = LONG_ROUNDS * max(count_sources(chains).mean(), 1)
+        rounds = [max(round(total / n_states), 2)] * n_states
+    states, values = [], []
+    for n_done, n_rounds in enumerate(rounds):
+        if is_long and not n_done % STATES_PER_GUIDE:
+            model.follow_residual(chains, run.weights, 1.0, rng)
+        values.append(model.sweep(chains, 1.0, n_rounds, rng)[1])
+        states.append(Population(*(field.copy() for field in chains)))
     draws, log_likelihood = _join(states), np.concatenate(values)
     weights = np.tile(run.weights, len(states))
     places = np.arange(len(weights)).reshape(len(states), N_ISLANDS, -1)
@@ -116,8 +143,9 @@ def _source_positions(model: DipoleModel, state: Population) -> Array:
     return np.where(used[..., None], cells * model.grid.spacing, np.nan)
 
 
-def _monte_carlo_error(model: DipoleModel, islands: list[_Island], shares: Array) -> float:
+def _monte_carlo_error(model: DipoleModel, islands: list[_Island]) -> float:
     """Return the standard error of the count's probability or of a typical dipole's, if larger."""
+    shares = _weigh(islands)
     n_free = 1 / (shares @ shares) - 1
     if n_free < 0.5:  # One island has all the weight, and nothing to be compared with.
         return 0.5
@@ -143,13 +171,13 @@ def _monte_carlo_error(model: DipoleModel, islands: list[_Island], shares: Array
 
 
 def _pool(
-    model: DipoleModel, islands: list[_Island], shares: Array, n_particles: int, history: History
+    model: DipoleModel, islands: list[_Island], n_particles: int, history: History
 ) -> Run[Population]:
     """Return `n_particles` draws, evenly spaced within each island, and as many as its share."""
     weights = np.concatenate([island.weights * len(island.weights) for island in islands])
     log_likelihood = np.concatenate([island.log_likelihood for island in islands])
     sizes = np.array([len(island.weights) for island in islands])
-    edges = np.cumsum(np.repeat(shares / sizes, sizes))[:-1]
+    edges = np.cumsum(np.repeat(_weigh(islands) / sizes, sizes))[:-1]
     rows = np.searchsorted(edges, (np.arange(n_particles) + 0.5) / n_particles)
     state = model.select(_join([island.state for island in islands]), rows)
     evidences = np.array([island.log_evidence for island in islands])
@@ -168,14 +196,18 @@ def sample(
 
     With `few_chains`, the particles are successive states of fewer chains that were tempered.
     """
-    islands: list[_Island] = []
-    histories = []
-    for _ in range(MOST_BATCHES):
-        run = (_temper_chains if few_chains else _temper_all)(model, n_particles, rng, progress)
-        histories.append(run.history)
-        islands += _draw_islands(model, run, n_particles, rng)
-        shares, progress = _weigh(islands), None
-        error = _monte_carlo_error(model, islands, shares)
+    temper_batch = _temper_chains if few_chains else _temper_all
+    run = temper_batch(model, n_particles, rng, progress)
+    history, islands, error = run.history, [], np.inf
+    if _count_lead(run) >= CLOSE_CALL:
+        islands = _draw_islands(model, run, n_particles, rng, is_long=False)
+        error = _monte_carlo_error(model, islands)
+    for batch in range(MOST_BATCHES):
         if error < STEADY:
             break
-    return Sample(_pool(model, islands, shares, n_particles, histories[0]), error)
+        if batch:
+            run = temper_batch(model, n_particles, rng, None)
+        earlier = islands if batch else []  # The long run replaces the short one.
+        islands = earlier + _draw_islands(model, run, n_particles, rng, is_long=True)
+        error = _monte_carlo_error(model, islands)
+    return Sample(_pool(model, islands, n_particles, history), error)
