@@ -1,6 +1,7 @@
 """The whole run: pose the problem, sample it, and gather the estimates."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -55,6 +56,8 @@ def fit(
     model = DipoleModel(problem, space.grid, threads)
     run, error = sample(model, options.n_particles, rng, progress, few_chains=window.is_inferred)
 
+    if isinstance(window, InferredWindow):
+        get_rival = threads.start(partial(widespread_evidence, *window.model))
     if options.n_dipoles is not None or count_sources(run.state).max() == options.max_dipoles:
         run = run._replace(state=promote_strays(run.state, sources, window.white))
     particles = make_particles(run, space, options.max_dipoles)
@@ -75,7 +78,7 @@ def fit(
         position_error=estimator.position_error,
     )
     if isinstance(window, InferredWindow):
-        return _add_noise_report(posterior, sources, window, segment, options)
+        return _add_noise_report(posterior, sources, window, segment, options, get_rival())
     return posterior
 
 
@@ -85,6 +88,7 @@ def _add_noise_report(
     window: InferredWindow,
     segment: Segment,
     options: Options,
+    rival_evidence: float,
 ) -> Posterior:
     """Add what the default model learnt of the noise, and its doubts about what is left."""
     found, components = posterior.get_configuration(), window.model[1]
@@ -92,7 +96,7 @@ def _add_noise_report(
     residual, rival = window.residual(gain, found.moments / window.unit), -np.inf
     if options.moment_std == "auto":  # A poor choice of it would count against the dipoles.
         # It is taken per loud component, as the rival gains a little from every one.
-        rival = widespread_evidence(*window.model) - posterior.log_evidence
+        rival = rival_evidence - posterior.log_evidence
         rival /= np.count_nonzero(components.penalty < 0) or len(components.penalty)
     measured, left = (sources.modes.rotation @ part for part in (window.white, residual))
     count, loudness, doubts = posterior.n_dipoles, sources.modes.loudness, []

@@ -73,19 +73,23 @@ def _blurred_map(
     centres = np.transpose([np.bincount(index, weights * axis) / mass for axis in samples.T])
     reach = np.linalg.norm(centres - points[visited], axis=1).max() + BLUR_CUTOFF * blur.std
     probability = np.zeros(len(points))
-    x, y, z = np.ascontiguousarray(points.T)
-    norms = x * x + y * y + z * z
+    # In single precision, distances are exact enough if they are measured from close by.
+    origin, variance = centres.mean(axis=0), np.float32(blur.std**2)
+    x, y, z = axes = np.subtract(points.T, origin[:, None], order="C").astype(np.float32)
+    centres, norms = (centres - origin).astype(np.float32), x * x + y * y + z * z
     for start in range(0, len(visited), 48):  # A vague dipole visits the whole head.
         rows = slice(start, start + 48)
         low, high = centres[rows].min(axis=0) - reach, centres[rows].max(axis=0) + reach
         inside = (low[0] < x) & (x < high[0]) & (low[1] < y) & (y < high[1])
         near = np.flatnonzero(inside & (low[2] < z) & (z < high[2]) & blur.allowed)
-        squared = centres[rows] @ (-2 * points[near].T)  # Less each centre's own, which cancels.
-        squared += norms[near]
+        squared = -2 * centres[rows] @ axes.take(near, axis=1)
+        squared += norms[near]  # Each centre's own norm cancels.
         nearest = squared.min(axis=1)
-        within = squared < nearest[:, None] + (BLUR_CUTOFF * blur.std) ** 2
-        close, columns = np.divmod(np.flatnonzero(within), len(near))
-        kernel = np.exp((nearest[close] - squared[close, columns]) / (2 * blur.std**2))
+        within = squared < nearest[:, None] + BLUR_CUTOFF**2 * variance
+        entries = np.flatnonzero(within)
+        close = entries // len(near)
+        columns = entries - close * len(near)
+        kernel = np.exp((nearest[close] - squared.take(entries)) / (2 * variance)).astype(float)
         kernel *= (mass[rows] / np.bincount(close, kernel))[close]
         probability[near] += np.bincount(columns, kernel, len(near))
     return probability
@@ -109,8 +113,10 @@ def locate(
     samples, sources = particles.positions[rows, :count], particles.sources[rows, :count]
     # Samples that keep to the grid need a kernel that bridges its points.
     positions, least_width = peaks[:count], blur.std if blur and not off_grid else 0.0
-    for _ in range(min(count, 2)):
+    for is_repeated in (False, True):
         order = _match(positions, samples)
+        if is_repeated and (order == np.arange(count)).all():
+            break
         samples = np.take_along_axis(samples, order[..., None], axis=1)
         sources = np.take_along_axis(sources, order, axis=1)
         positions = np.array(

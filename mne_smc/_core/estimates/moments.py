@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
 
 from ..common import Array
 
@@ -25,8 +25,9 @@ def _condition(design: Array, data: Array, variances: Array) -> tuple[Array, Arr
     spread, n_weights = np.sqrt(variances), len(design)
     scaled = spread[:, None] * design
     # Least squares, with the prior as one more observation of each weight.
-    orthogonal, triangle = np.linalg.qr(np.vstack([scaled.T, np.eye(n_weights)]))
-    inverse = dtrtri(triangle)[0]
+    factors, reflectors = dgeqrf(np.hstack([scaled, np.eye(n_weights)]).T, overwrite_a=True)[:2]
+    inverse = dtrtri(factors[:n_weights] * np.tri(n_weights).T)[0]
+    orthogonal = dorgqr(factors, reflectors, overwrite_a=True)[0]
     root = spread[:, None] * inverse
     mean = root @ (orthogonal[:-n_weights].T @ data)
     return mean, root @ root.T, 1 - (inverse**2).sum(axis=1)

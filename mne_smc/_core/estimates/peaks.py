@@ -57,12 +57,14 @@ def find_intensity_peaks(positions: Array, weights: Array, n_peaks: int) -> Arra
     counts = np.isfinite(positions[..., 0]).sum(axis=1)
     step = -(-len(positions) // N_SEARCHED)
     rows = np.union1d(np.arange(0, len(positions), step), [counts.argmax()])
-    positions, weights, peaks = positions[rows], weights[rows] + 1e-100, np.empty((n_peaks, 3))
+    positions, weights = positions[rows, : counts.max()], weights[rows] + 1e-100
+    peaks = np.empty((n_peaks, 3))
     for k in range(n_peaks):
         owners, places = np.nonzero(np.isfinite(positions[..., 0]))
         samples = positions[owners, places]
         peaks[k] = _climb(_densest(samples, weights[owners]), samples, weights[owners], 0.0)
-        squared = np.nan_to_num(((positions - peaks[k]) ** 2).sum(axis=2), nan=np.inf)
+        squared = np.full(positions.shape[:2], np.inf)
+        squared[owners, places] = cdist(peaks[k : k + 1], samples, "sqeuclidean")[0]
         positions[np.arange(len(positions)), squared.argmin(axis=1)] = np.nan
     return peaks
 

@@ -1,5 +1,6 @@
 """The prior over configurations of dipoles, and exact draws from it."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,18 +61,19 @@ def count_prior(poisson_mean: float, max_dipoles: int, least_odds: float = 0.0) 
     return log_count - logsumexp(log_count)
 
 
-def _log_tail_sums(log_weight: Array, max_size: int, n_starts: int | None = None) -> Array:
+@lru_cache(maxsize=1)  # The fits of a set share their location prior.
+def _log_tail_sums(log_weight: bytes, max_size: int) -> Array:
     """Return at [d, i] the log of the summed weight of all sets of d points from i onwards."""
-    sums = np.full((max_size + 1, n_starts or len(log_weight) + 1), -np.inf)
-    sums[0] = 0.0
-    weights, tail, log_scale = np.exp(log_weight), np.ones(len(log_weight) + 1), 0.0
+    weights = np.exp(np.frombuffer(log_weight))
+    sums = np.full((max_size + 1, len(weights) + 1), -np.inf)
+    sums[0], tail, log_scale = 0.0, np.ones(len(weights) + 1), 0.0
     for size in range(1, max_size + 1):
         tail = np.r_[np.cumsum((weights * tail[1:])[::-1])[::-1], 0.0]
         if not tail[0]:
             break
         log_scale, tail = log_scale + np.log(tail[0]), tail / tail[0]  # Or it would underflow.
         with np.errstate(divide="ignore"):
-            sums[size] = np.log(tail[:n_starts]) + log_scale
+            sums[size] = np.log(tail) + log_scale
     return sums
 
 
@@ -123,7 +125,7 @@ def make_prior(
     log_satellites = satellite_prior(len(log_count) - 1, satellites.mean)
     n_sources, n_satellites = np.indices(log_satellites.shape)
     n_points = n_sources + n_satellites
-    log_total = _log_tail_sums(log_weight, n_points.max(), n_starts=1)[n_points, 0]
+    log_total = _log_tail_sums(log_weight.tobytes(), int(n_points.max()))[n_points, 0]
     possible = np.isfinite(log_total)
     log_count = np.where(possible[:, 0], log_count, -np.inf)
     log_count = log_count - logsumexp(log_count)
@@ -150,7 +152,7 @@ def make_prior(
 
 def _draw_points(prior: Prior, count: Array, rng: np.random.Generator) -> Array:
     """Draw a set of distinct points of each size, in rising order from the last place."""
-    sums = _log_tail_sums(prior.log_weight, int(count.max()))
+    sums = _log_tail_sums(prior.log_weight.tobytes(), prior.n_places)
     points = np.zeros((len(count), prior.n_places), np.int64)
     start = np.zeros(len(count), np.int64)
     for left in range(int(count.max()), 0, -1):
