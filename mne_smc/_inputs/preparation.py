@@ -68,6 +68,7 @@ def make_instrument(whitening: Whitening, layout: Layout) -> Instrument:
         whitening.groups,
         whitening.whitener * np.linalg.norm(whitening.colorer, axis=1),
         error,
+        whitening.nfree,
     )
 
 

@@ -220,6 +220,9 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> tuple[Noise, 
     has_response = (
         has_baseline and not quiet.all() and rises_above(data, data[:, quiet], RESPONSE_POWER)
     )
+    if has_baseline and 0 < modes.nfree < n_times:
+        # So short a covariance is likely that of this very baseline, which it would fit too well.
+        modes = modes._replace(given=np.eye(len(data)), rotation=np.eye(len(data)))
 
     def without_patterns(cosines: Array) -> Array:
         if has_response:

@@ -37,6 +37,7 @@ class Instrument(NamedTuple):
     groups: Array  # (n_modes,), the kind of sensor behind each whitened channel
     channels: Array  # (n_modes, n_channels), each channel's own noise, whitened
     position_error: float = 0.0  # the head model's typical one (m), along each axis
+    nfree: int = 0  # the covariance's degrees of freedom; 0 if it is diagonal
 
 
 class Modes(NamedTuple):
@@ -50,6 +51,7 @@ class Modes(NamedTuple):
     probes: Array  # (n_points, n_orient, n_modes), float32: the gain of allowed points all over
     power: Array  # (n_points,), their summed power in the modes for σ_q = 1
     given: Array  # (n_modes, n_modes), the covariance that whitened the channels
+    nfree: int  # its degrees of freedom; 0 if it is diagonal
 
 
 class Sources(NamedTuple):
@@ -158,6 +160,7 @@ def _background_modes(
         probes=probes,
         power=_with_floor(power),
         given=rotation @ rotation.T,
+        nfree=instrument.nfree,
     )
 
 
