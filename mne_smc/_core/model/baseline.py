@@ -4,7 +4,6 @@ import numpy as np
 
 from ..common import Array
 from .assumptions import EVENT_POWER, FEWEST_SAMPLES, RESPONSE_POWER, RESPONSE_RANK
-from .courses import resample_mask
 from .sources import sorted_modes
 from .spectrum import count_independent
 
@@ -62,14 +61,3 @@ def without_leading_patterns(data: Array, rotation: Array) -> Array:
     rank = min(np.ceil(RESPONSE_RANK * count_independent(faint)), RESPONSE_RANK * len(data))
     patterns, sizes, courses = np.linalg.svd(np.linalg.solve(rotation, data), full_matrices=False)
     return rotation @ (patterns * sizes.clip(max=sizes[int(rank)]) @ courses)
-
-
-def is_new(series: Array, quiet: Array) -> Array:
-    """Tell which time courses rise far above their own baseline, as an ongoing rhythm does not.
-
-    They may have fewer samples than `quiet`, over the same time.
-    """
-    quiet = resample_mask(quiet, series.shape[1])
-    if not quiet.any():
-        return np.ones(len(series), bool)
-    return (series**2).max(axis=1) > RESPONSE_POWER * (series[:, quiet] ** 2).mean(axis=1)

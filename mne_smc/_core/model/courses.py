@@ -39,18 +39,13 @@ class Courses(NamedTuple):
     penalty: Array  # (n_courses,), the log of the number of courses that each was chosen among
 
 
-def resample_mask(mask: Array, n_times: int) -> Array:
-    """Return a mask of samples at the rate that keeping `n_times` cosines leaves."""
-    return mask[((np.arange(n_times) + 0.5) * len(mask) / n_times).astype(int)]
-
-
 def make_atoms(allowed: Array, weights: Array) -> Array:
     """Return atoms on the `allowed` samples, as unit rows of cosines that have these `weights`.
 
     With fewer weights than samples, the atoms are those of the data resampled to that many.
     """
     n_times = len(weights)
-    allowed = resample_mask(allowed, n_times)
+    allowed = allowed[((np.arange(n_times) + 0.5) * len(allowed) / n_times).astype(int)]
     times, atoms = np.arange(n_times, dtype=np.float32), []
     width = max(0.6, n_times / MOST_TIMES)
     while width <= n_times:

@@ -20,7 +20,7 @@ from .assumptions import (
     SENSOR_MARGIN,
     STOP_BAND,
 )
-from .baseline import is_new, rises_above, without_leading_patterns, without_loud_patterns
+from .baseline import rises_above, without_leading_patterns, without_loud_patterns
 from .courses import Search, find_courses, make_atoms
 from .covariance import fit_smooth_model, shrink_towards
 from .sources import Modes, inverse_root
@@ -237,11 +237,8 @@ def measure_in_average(modes: Modes, data: Array, quiet: Array) -> tuple[Noise, 
     search, weights = prepare_search(noise, modes, cosines, variances, ~quiet)
     # The channels' offsets are unknown, so the constant is no evidence.
     atoms = search.atoms[:, 1:] / np.linalg.norm(search.atoms[:, 1:], axis=1)[:, None].clip(1e-9)
-    white = search.white[:, 1:]
-    courses = find_courses(search._replace(white=white, atoms=atoms)).cosines
-    along_fields = np.pad(courses @ white.T @ white, ((0, 0), (1, 0)))
-    series = idct(along_fields, norm="ortho")
-    courses, band = courses[is_new(series, quiet)][: len(weights) // 2], slice(1, len(weights))
+    courses = find_courses(search._replace(white=search.white[:, 1:], atoms=atoms)).cosines
+    courses, band = courses[: len(weights) // 2], slice(1, len(weights))
     cosines[:, band] -= (cosines[:, band] * weights[1:]) @ courses.T @ courses / weights[1:]
     present = np.ones(n_times)
     present[band] -= (courses**2).sum(axis=0)
