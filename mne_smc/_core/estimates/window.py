@@ -5,7 +5,7 @@ from scipy.fft import dct
 from scipy.special import softmax
 
 from ..common import Array
-from ..model.assumptions import MOMENT_ERROR, ROUGH_ERRORS, SENSOR_EXCESS
+from ..model.assumptions import MOMENT_ERROR, ROUGH_ERRORS, VISIBLE_ERROR
 from ..model.components import reduce_segment
 from ..model.errors import log_density, make_levels
 from ..model.segment import Segment
@@ -136,9 +136,8 @@ class InferredWindow(Window):
         density = log_density(left[None], levels.active[:1]).reshape(levels.log_prior.shape)
         chances = softmax(density + levels.log_prior).sum(axis=(0, 1))
         size = float(chances @ ROUGH_ERRORS)
-        # A smaller one cannot be told from a little more sensor noise.
         error = size**2 * levels.power[0] * np.diag(self._rough) / components.variance[0, 1]
-        return size if np.median(error) > SENSOR_EXCESS else 0.0
+        return size if np.median(error) > VISIBLE_ERROR else 0.0
 
     def excess_background(self, residual: Array) -> float:
         """Return the power of brain-like noise beyond the covariance's, over that of the rest."""

@@ -48,8 +48,6 @@ RECURRENCE = 3.0
 #: Ongoing activity is itself made of dipoles, so the best of many atoms can have
 #: this many times the log evidence that Gaussian noise would give it.
 NOISE_TAIL = 1.5
-#: In a component with no dipole, the sensors' own noise can add this share to the variance.
-SENSOR_EXCESS = 0.5
 
 # The forward model's error, as a share of the field's root mean square.
 
@@ -101,6 +99,8 @@ POWER_FLOOR = 0.01
 DIPOLE_RADIUS = 0.02
 #: The moments allow for an error of this share of the peak's field, along any of their axes.
 MOMENT_ERROR = 0.003
+#: A rough error is reported if it adds this share to the sensors' noise; less could be noise too.
+VISIBLE_ERROR = 0.5
 #: A dipole counts as active above this share of its peak amplitude.
 ACTIVE_SHARE = 0.2
 #: In noise it has to reach this many standard deviations, or half of its peak if that is less.
@@ -113,7 +113,7 @@ COMPLETE_FIT = 0.99
 #: of that.
 LARGEST_MISFIT = 0.25
 #: The log Bayes factor at which activity all over the brain is believed before two dipoles.
-#: Against five or more, it may lose by as much.
+#: Each further dipole lowers it by as much.
 WIDESPREAD_EVIDENCE = 5.0
 
 #: The values that are sampled: the noise's log power in standard deviations, and the two errors.

@@ -22,7 +22,6 @@ from .assumptions import (
     NOISE_SPREAD,
     NOISE_STEPS,
     ROUGH_ERRORS,
-    SENSOR_EXCESS,
     SMOOTH_ERRORS,
     SPHERE_SMOOTH_ERROR,
     STRONG_RESPONSE,
@@ -106,7 +105,7 @@ def make_levels(noise: Noise, components: Components, modes: Modes) -> Levels:
     return Levels(
         _level_prior(usual_smooth),
         active=(shared + own).reshape(shape),
-        silent=(shared + np.minimum(own, SENSOR_EXCESS * variance)).reshape(shape),
+        silent=shared.reshape(shape),
         error_allowance=_error_allowance(
             noise, components.data, measured, field_power, usual_smooth
         ),
