@@ -92,7 +92,7 @@ def fit_doubts(
     # More dipoles can imitate more of a widespread response, so it takes less to doubt them.
     share = 2 / max(count, 2)
     is_complete = 1 - explained <= (1 - COMPLETE_FIT) * share**2
-    rival_wins = not is_complete and rival > WIDESPREAD_EVIDENCE * np.interp(count, (2, 5), (1, -1))
+    rival_wins = not is_complete and rival > WIDESPREAD_EVIDENCE * min(3 - count, 1)
     allowed = LARGEST_MISFIT * max(share, 0.5) ** 2 + noise_power / power[loud].mean()
     beyond_any_error = 1 - explained > allowed
     if rival_wins or (beyond_any_error and _is_smooth(left_power, loudness)):
