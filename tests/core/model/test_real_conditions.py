@@ -1,5 +1,6 @@
 """The default model on what real recordings bring."""
 
+import mne
 import numpy as np
 import pytest
 from simulation import SEED
@@ -91,6 +92,21 @@ def test_a_response_that_lasts_to_the_end_keeps_its_size(kind, rise):
     result = fit(evoked, forward)
     assert np.linalg.norm(result.dipoles[0].pos[0] - LEFT) < 0.01
     assert result.dipoles[0].amplitude[-5:].mean() == pytest.approx(60e-9, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lasting_response_no_larger_than_a_rhythm_is_heard(seed):
+    courses = {0: np.clip((TIMES - 0.1) / 0.1, 0, 1), 2: np.sin(2 * np.pi * 10 * TIMES)}
+    evoked, forward, _ = record(32, {k: 25e-9 * course for k, course in courses.items()}, seed)
+    assert_finds(fit(evoked, forward, tmin=0), [LEFT])
+
+
+def test_a_covariance_of_the_own_baseline_does_not_shrink_the_noise():
+    evoked, forward, true = record(64, {0: bell(0.1, size=300e-9)})
+    shrunk = evoked.nave * np.cov(evoked.data[:, :50]) * (0.9 + 0.1 * np.eye(64))
+    own = mne.Covariance(shrunk, evoked.ch_names, [], [], 49)
+    misfits = [fit(evoked, forward, cov, **WINDOW).dipoles[0].khi2.mean() for cov in (own, true)]
+    assert misfits[0] == pytest.approx(misfits[1], rel=0.1)
 
 
 def test_a_spike_that_rises_before_zero_is_heard():
