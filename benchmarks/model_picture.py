@@ -50,7 +50,7 @@ def draw() -> plt.Figure:
     amplitudes = np.einsum("ka,kat->tk", result.orientations, result.moments)
     dipoles.plot(times, 1e9 * amplitudes, label=list(result.to_data_frame()["region"]))
     dipoles.set(title="4. The dipoles' waveforms", xlabel="Time (ms)", ylabel="nAm")
-    dipoles.legend(frameon=False)
+    dipoles.legend(frameon=False, loc=(0.55, 0.2))
     return figure
 
 

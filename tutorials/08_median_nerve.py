@@ -24,6 +24,7 @@ forward = mne_smc.make_standard_forward(evoked.info, verbose="info")
 # %%
 # There is only the average, so the noise is taken from its baseline, which has to end before
 # the stimulus artefact. The first window holds the P14, which is expected in the brainstem.
+# Check the probability of any further dipole before you believe it.
 noise_window = (-0.05, -0.005)
 early = mne_smc.apply_smc(evoked, forward, tmin=0.012, tmax=0.016, noise_window=noise_window, rng=0)
 print(early)
