@@ -87,8 +87,7 @@ def _blurred_map(
         nearest = squared.min(axis=1)
         within = squared < nearest[:, None] + BLUR_CUTOFF**2 * variance
         entries = np.flatnonzero(within)
-        close = entries // len(near)
-        columns = entries - close * len(near)
+        close, columns = np.divmod(entries, len(near))
         kernel = np.exp((nearest[close] - squared.take(entries)) / (2 * variance)).astype(float)
         kernel *= (mass[rows] / np.bincount(close, kernel))[close]
         probability[near] += np.bincount(columns, kernel, len(near))

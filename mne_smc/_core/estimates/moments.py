@@ -26,7 +26,7 @@ def _condition(design: Array, data: Array, variances: Array) -> tuple[Array, Arr
     scaled = spread[:, None] * design
     # Least squares, with the prior as one more observation of each weight.
     factors, reflectors = dgeqrf(np.hstack([scaled, np.eye(n_weights)]).T, overwrite_a=True)[:2]
-    inverse = dtrtri(factors[:n_weights] * np.tri(n_weights).T)[0]
+    inverse = dtrtri(np.triu(factors[:n_weights]))[0]
     orthogonal = dorgqr(factors, reflectors, overwrite_a=True)[0]
     root = spread[:, None] * inverse
     mean = root @ (orthogonal[:-n_weights].T @ data)

@@ -42,6 +42,7 @@ def _rates(schedule: Schedule, problem: Problem) -> Array:
     has_pairs = len(problem.mirror.image) > 0
     return np.array(
         schedule._replace(
+            # In the default model, which has satellites, each component can lack a dipole.
             birth_death=schedule.birth_death * (1 + n_components / 2 * (prior.width > 0)),
             satellite_birth_death=schedule.satellite_birth_death * (prior.width > 0),
             pair_birth_death=schedule.pair_birth_death * has_pairs,
