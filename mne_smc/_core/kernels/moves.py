@@ -21,6 +21,8 @@ FIELD_LENGTH = 0.06
 EVEN_STEP = 0.3
 #: No uniform draw has a log below this.
 LEAST_LOG = -37.0
+#: What a change in the log of the ties exceeds this by is decided on before the likelihood.
+SCREENED = 14.0
 
 
 class Schedule(NamedTuple):
@@ -75,18 +77,20 @@ def shuffle_top(stack: Stack, n_top: int) -> None:
 
 
 @helper
-def score(target: Target, stack: Stack, count: int, components: int, with_ties: bool) -> float:
+def score_ties(target: Target, stack: Stack, count: int) -> float:
+    """Return the log of the prior's ties between the first `count` dipoles."""
+    ties = log_nearness(target.prior, target.grid, stack, count)
+    return ties + log_matchings(target.mirror, stack, count) if len(target.mirror.image) else ties
+
+
+@helper
+def score(target: Target, stack: Stack, count: int, components: int, ties: float) -> float:
     """Return the log of what is tempered: the likelihood, and the ties between dipoles.
 
-    Only a set of components is computed anew, and the ties if asked. The parts go to `stack.trial`.
+    Only a set of components is computed anew. The parts go to `stack.trial`.
     """
     n_components = len(stack.level)
-    total = stack.scores[n_components]
-    if with_ties:
-        total = log_nearness(target.prior, target.grid, stack, count)
-        if len(target.mirror.image):
-            total += log_matchings(target.mirror, stack, count)
-    stack.trial[n_components] = total
+    total = stack.trial[n_components] = ties
     for component in range(n_components):
         value = stack.scores[component]
         if components >> component & 1:
@@ -104,16 +108,33 @@ def keep_trial(stack: Stack, total: float) -> None:
         stack.scores[part] = stack.trial[part]
 
 
+@inlined
+def _passes(ratio: float, stream: Array) -> bool:
+    """Take the Metropolis-Hastings decision on a log ratio."""
+    return ratio >= 0.0 or (ratio > LEAST_LOG and uniform(stream) < math.exp(ratio))
+
+
 @helper
 def _accepts(
     target: Target, stack: Stack, count: int, components: int, with_ties: bool, ratio: float
 ) -> bool:
-    """Decide on the proposal that the stack holds, given the log ratio of what is not tempered."""
+    """Decide on the proposal that the stack holds, given the log ratio of what is not tempered.
+
+    A large change of the ties is decided on first and apart (delayed acceptance), which spares the
+    likelihood of the many proposals that leave a satellite far from any source.
+    """
     if not ratio > -math.inf:
         return False
-    total = score(target, stack, count, components, with_ties)
-    ratio += target.exponent * (total - stack.total[0])
-    if ratio >= 0.0 or (ratio > LEAST_LOG and math.log(uniform(stack.stream)) < ratio):
+    before = stack.scores[len(stack.level)]
+    ties = score_ties(target, stack, count) if with_ties else before
+    change = target.exponent * (ties - before)
+    if abs(change) > SCREENED:
+        excess = change - math.copysign(SCREENED, change)
+        if not _passes(excess, stack.stream):
+            return False
+        ratio -= excess
+    total = score(target, stack, count, components, ties)
+    if _passes(ratio + target.exponent * (total - stack.total[0]), stack.stream):
         keep_trial(stack, total)
         return True
     return False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..common import Array
 from .compiler import helper, kernel
 from .likelihood import evaluate
-from .moves import JUMP, LEVEL, Target, attempt, keep_trial, score, shuffle_top, swap
+from .moves import JUMP, LEVEL, Target, attempt, keep_trial, score, score_ties, shuffle_top, swap
 from .products import prefetch_point
 from .queue import claim
 from .stack import COUNT, REMEMBERS, Stack, mark_placed
@@ -14,12 +14,13 @@ from .streams import uniform
 
 
 class Sweep(NamedTuple):
-    """Rounds of moves, which change the particles in place."""
+    """Rounds of moves, which change the particles in place and record some of their states."""
 
     rates: Array  # how often a round tries each kind of move
-    n_rounds: int
+    n_rounds: int  # from one recorded state to the next
     seeds: Array  # (n_particles,), uint64
-    scores: Array  # (2, n_particles), is filled with the scores before and after
+    states: Population  # is filled with a block of n_particles rows for each recorded state
+    scores: Array  # (1 + n_states, n_particles), is filled with the scores at the start and in each
 
 
 class Scan(NamedTuple):
@@ -69,21 +70,29 @@ def _try_kinds(target: Target, rates: Array, stack: Stack, first: int, stop: int
 
 
 @helper
+def _try_round(target: Target, rates: Array, stack: Stack) -> None:
+    """Try the moves of the count, then those of each dipole, then those of the noise."""
+    _try_kinds(target, rates, stack, 0, JUMP)
+    count = stack.state[COUNT]
+    shuffle_top(stack, count)
+    for turn in range(count):
+        swap(stack.order, count - 1 - turn, count - 1)
+        _try_kinds(target, rates, stack, JUMP, LEVEL)
+    _try_kinds(target, rates, stack, LEVEL, LEVEL + 1)
+
+
+@helper
 def _move(target: Target, population: Population, job: Sweep, particle: int, stack: Stack) -> None:
-    """In each round, try the moves of the count, then those of each dipole, then of the noise."""
     stack.stream[0] = job.seeds[particle]
     _read(population, particle, stack)
-    keep_trial(stack, score(target, stack, stack.state[COUNT], -1, True))
+    ties = score_ties(target, stack, stack.state[COUNT])
+    keep_trial(stack, score(target, stack, stack.state[COUNT], -1, ties))
     job.scores[0, particle] = stack.total[0]
-    for _ in range(job.n_rounds):
-        _try_kinds(target, job.rates, stack, 0, JUMP)
-        count = stack.state[COUNT]
-        shuffle_top(stack, count)
-        for turn in range(count):
-            swap(stack.order, count - 1 - turn, count - 1)
-            _try_kinds(target, job.rates, stack, JUMP, LEVEL)
-        _try_kinds(target, job.rates, stack, LEVEL, LEVEL + 1)
-    job.scores[1, particle] = stack.total[0]
+    for n_done in range(len(job.scores) - 1):
+        for _ in range(job.n_rounds):
+            _try_round(target, job.rates, stack)
+        job.scores[n_done + 1, particle] = stack.total[0]
+        _write(stack, job.states, n_done * len(job.seeds) + particle)
     _write(stack, population, particle)
 
 

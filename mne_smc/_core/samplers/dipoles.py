@@ -103,11 +103,21 @@ class DipoleModel:
         return state, after
 
     def sweep(
-        self, population: Population, exponent: float, n_rounds: int, rng: np.random.Generator
+        self,
+        population: Population,
+        exponent: float,
+        n_rounds: int,
+        rng: np.random.Generator,
+        states: Population | None = None,
     ) -> Array:
-        """Move particles in place; return their log likelihoods before and after, as two rows."""
+        """Move particles in place; return their log likelihoods before and after, as rows.
+
+        If there are `states`, the sweep is repeated until it has filled them, a block each time.
+        """
         seeds = rng.integers(2**64, size=len(population.count), dtype=np.uint64)
-        return self._runner.sweep(population, self._guide, exponent, self._rates, n_rounds, seeds)
+        return self._runner.sweep(
+            population, self._guide, exponent, self._rates, n_rounds, seeds, states or population
+        )
 
     def follow_residual(
         self, population: Population, weights: Array, exponent: float, rng: np.random.Generator

@@ -43,7 +43,7 @@ class Scans:
         self._n_scans[kind, component] += 1
         latest = max(LATEST, 1 / self._n_scans[kind, component])
         self._leads[kind, component] += latest * (lead / lead.sum() - self._leads[kind, component])
-        promise = np.clip(exponent * best / PROMISING, 0, 1) ** 2
+        promise = min(max(exponent * best / PROMISING, 0), 1) ** 2
         self._promise[kind, component] += latest * (promise - self._promise[kind, component])
 
     def make_guide(self) -> Guide:

@@ -53,6 +53,9 @@ class _Island(NamedTuple):
     weights: Array
     log_likelihood: Array
     log_evidence: float
+    typical_fit: float  # the median log likelihood
+    counts: Array  # of each draw's sources
+    positions: Array  # (n_places, n_draws, 3), of its sources in m, and else NaN
 
 
 def _join(states: list[Population]) -> Population:
@@ -90,37 +93,61 @@ def _count_lead(run: Run[Population]) -> float:
     return float(first - second)
 
 
-def _draw_islands(
-    model: DipoleModel,
-    run: Run[Population],
-    n_particles: int,
-    rng: np.random.Generator,
-    is_long: bool,
-) -> list[_Island]:
-    """Go on with each particle as a Markov chain, until there are `n_particles` states in all.
+class _Chains:
+    """A run's particles, which go on in place as Markov chains, and the states that they pass.
 
-    The run's particles are moved in place.
+    There are as many states as make up `n_particles`, in blocks with a row per chain.
     """
-    n_states, chains = -(-n_particles // len(run.weights)), run.state
-    rounds = [0] + [1] * (n_states - 1)
-    if is_long:
-        total = LONG_ROUNDS * max(count_sources(chains).mean(), 1)
-        rounds = [max(round(total / n_states), 2)] * n_states
-    states, values = [], []
-    for n_done, n_rounds in enumerate(rounds):
-        if is_long and not n_done % STATES_PER_GUIDE:
-            model.follow_residual(chains, run.weights, 1.0, rng)
-        values.append(model.sweep(chains, 1.0, n_rounds, rng)[1])
-        states.append(Population(*(field.copy() for field in chains)))
-    draws, log_likelihood = _join(states), np.concatenate(values)
-    weights = np.tile(run.weights, len(states))
-    places = np.arange(len(weights)).reshape(len(states), N_ISLANDS, -1)
-    islands = []
-    for island, log_evidence in enumerate(run.log_evidences):
-        rows = places[:, island].ravel()
-        own = weights[rows] / weights[rows].sum()
-        islands.append(_Island(model.select(draws, rows), own, log_likelihood[rows], log_evidence))
-    return islands
+
+    def __init__(self, model: DipoleModel, run: Run[Population], n_particles: int) -> None:
+        self._model, self._run = model, run
+        n_chains = len(run.weights)
+        self._rows = np.arange(-(-n_particles // n_chains) * n_chains).reshape(-1, n_chains)
+        self._states = model.select(run.state, self._rows.ravel() % n_chains)
+        self._log_likelihood = np.tile(run.log_likelihood, len(self._rows))
+        self._n_rounds = 0
+
+    def _record(self, first: int, stop: int, n_rounds: int, rng: np.random.Generator) -> None:
+        rows = slice(first * self._rows.shape[1], stop * self._rows.shape[1])
+        states = Population(*(field[rows] for field in self._states))
+        if len(states.count):
+            scores = self._model.sweep(self._run.state, 1.0, n_rounds, rng, states)
+            self._log_likelihood[rows] = scores[1:].ravel()
+
+    def run_short(self, rng: np.random.Generator) -> None:
+        """Keep the state after every round."""
+        self._record(1, len(self._rows), 1, rng)
+        self._n_rounds = len(self._rows) - 1
+
+    def run_long(self, rng: np.random.Generator) -> None:
+        """Keep states that lie several rounds apart, beginning with those of any short run."""
+        run, n_states = self._run, len(self._rows)
+        total = LONG_ROUNDS * max(count_sources(run.state).mean(), 1)
+        stride = max(round(total / n_states), 2)
+        kept = self._rows[stride : self._n_rounds + 1 : stride]
+        for field in (*self._states, self._log_likelihood):
+            field[: kept.size] = field[kept.ravel()]
+        for first in range(len(kept), n_states, STATES_PER_GUIDE):
+            self._model.follow_residual(run.state, run.weights, 1.0, rng)
+            self._record(first, first + STATES_PER_GUIDE, stride, rng)
+
+    def get_islands(self) -> list[_Island]:
+        """Return each island's states."""
+        by_island = self._rows.reshape(len(self._rows), N_ISLANDS, -1).swapaxes(0, 1)
+        rows = by_island.reshape(N_ISLANDS, -1)
+        weights, values = self._run.weights.take(rows, mode="wrap"), self._log_likelihood[rows]
+        weights /= weights.sum(axis=1, keepdims=True)
+        positions = _source_positions(self._model, self._states)
+        parts = (
+            [self._model.select(self._states, own) for own in rows],
+            weights,
+            values,
+            self._run.log_evidences,
+            np.median(values, axis=1),
+            count_sources(self._states)[rows],
+            [positions[:, own] for own in rows],
+        )
+        return list(map(_Island._make, zip(*parts, strict=True)))
 
 
 def _weigh(islands: list[_Island]) -> Array:
@@ -129,18 +156,22 @@ def _weigh(islands: list[_Island]) -> Array:
     Weighing by the evidence alone would leave a single island, as its estimate is noisy.
     """
     evidence = np.array([island.log_evidence for island in islands])
-    fit = np.array([np.median(island.log_likelihood) for island in islands])
+    fit = np.array([island.typical_fit for island in islands])
     lag = np.minimum(evidence.max() - evidence, fit[evidence.argmax()] - fit)
     weights = np.exp(-(lag - LARGEST_LAG).clip(0))
     return weights / weights.sum()
 
 
 def _source_positions(model: DipoleModel, state: Population) -> Array:
-    """Return the positions (n_particles, n_places, 3) of the sources in m, and else NaN."""
+    """Return the positions (n_places, n_particles, 3) of the sources in m, and else NaN."""
     n_places = max(int(state.count.max()), 1)
-    used = (np.arange(n_places) < state.count[:, None]) & (state.roles[:, :n_places] == SOURCE)
-    cells = model.grid.coords[state.points[:, :n_places] * used] + state.marks[:, :n_places, :3]
-    return np.where(used[..., None], cells * model.grid.spacing, np.nan)
+    places, rows = np.nonzero(
+        (np.arange(n_places)[:, None] < state.count) & (state.roles.T[:n_places] == SOURCE)
+    )
+    cells = model.grid.coords[state.points[rows, places]] + state.marks[rows, places, :3]
+    positions = np.full((n_places, len(state.count), 3), np.nan)
+    positions[places, rows] = cells * model.grid.spacing
+    return positions
 
 
 def _monte_carlo_error(model: DipoleModel, islands: list[_Island]) -> float:
@@ -154,19 +185,21 @@ def _monte_carlo_error(model: DipoleModel, islands: list[_Island]) -> float:
         return shares @ (chances - shares @ chances) ** 2 / n_free
 
     n_counts = len(model.problem.prior.log_count)
-    counts = np.array([np.bincount(count_sources(i.state), i.weights, n_counts) for i in islands])
+    counts = np.array([np.bincount(i.counts, i.weights, n_counts) for i in islands])
     of_count = variance(counts[:, (shares @ counts).argmax()])
 
-    positions = [_source_positions(model, island.state) for island in islands]
+    positions = [island.positions for island in islands]
     owners = np.searchsorted(np.cumsum(shares), (np.arange(N_COMPARED) + 0.5) / N_COMPARED)
-    probes = np.vstack([positions[k][-1 - j % len(positions[k])] for j, k in enumerate(owners)])
+    probes = np.vstack(
+        [positions[k][:, -1 - j % len(islands[k].weights)] for j, k in enumerate(owners)]
+    )
     probes = probes[np.isfinite(probes[:, 0])]
     if not len(probes):
         return float(np.sqrt(of_count))
     near = []
     for island, at in zip(islands, positions, strict=True):
         within = cdist(probes, at.reshape(-1, 3), "sqeuclidean") < DIPOLE_RADIUS**2
-        near.append(within.reshape(len(probes), *at.shape[:2]).any(axis=2) @ island.weights)
+        near.append(within.reshape(len(probes), *at.shape[:2]).any(axis=1) @ island.weights)
     return float(np.sqrt(max(of_count, variance(np.array(near)).mean())))
 
 
@@ -198,16 +231,18 @@ def sample(
     """
     temper_batch = _temper_chains if few_chains else _temper_all
     run = temper_batch(model, n_particles, rng, progress)
-    history, islands, error = run.history, [], np.inf
+    history, chains, error = run.history, _Chains(model, run, n_particles), np.inf
+    islands: list[_Island] = []
     if _count_lead(run) >= CLOSE_CALL:
-        islands = _draw_islands(model, run, n_particles, rng, is_long=False)
+        chains.run_short(rng)
+        islands = chains.get_islands()
         error = _monte_carlo_error(model, islands)
     for batch in range(MOST_BATCHES):
         if error < STEADY:
             break
         if batch:
-            run = temper_batch(model, n_particles, rng, None)
-        earlier = islands if batch else []  # The long run replaces the short one.
-        islands = earlier + _draw_islands(model, run, n_particles, rng, is_long=True)
+            chains = _Chains(model, temper_batch(model, n_particles, rng, None), n_particles)
+        chains.run_long(rng)
+        islands = islands[: batch * N_ISLANDS] + chains.get_islands()
         error = _monte_carlo_error(model, islands)
     return Sample(_pool(model, islands, n_particles, history), error)

@@ -15,8 +15,14 @@ from ..threads import Threads
 
 #: A scan of fewer points is not worth waking the other threads for.
 FEWEST_SHARED = 256
+#: Ctrl-C gets through after about so many rounds of one particle, and after so many scanned points.
+ROUNDS_PER_BATCH, POINTS_PER_BATCH = 10_000, 100_000
 
-_NO_SWEEP = pack(Sweep(np.empty(0), 0, np.empty(0, np.uint64), np.empty((2, 0))))
+_NOBODY = Population._make(
+    np.empty((0,) * n_axes, kind)
+    for n_axes, kind in zip((1, 2, 3, 2, 2, 2), (int, int, float, int, int, int), strict=True)
+)
+_NO_SWEEP = pack(Sweep(np.empty(0), 0, np.empty(0, np.uint64), _NOBODY, np.empty((2, 0))))
 _NO_SCAN = pack(Scan(0, 0.0, np.empty((0, 0), np.int64), np.empty(0)))
 _NO_GUIDE = pack(
     Guide._make([*np.empty((2, 0, 0, 0)), np.empty((0, 0)), *np.empty((3, 0), np.int64)])
@@ -43,16 +49,24 @@ class Runner:
         rates: Array,
         n_rounds: int,
         seeds: Array,
+        states: Population,
     ) -> Array:
-        """Move particles in place; return their scores before and after, as two rows."""
+        """Move particles in place, and fill a block of `states` after every `n_rounds`.
+
+        Their scores are returned, with a row for the start and one for each block.
+        """
         if not all(field.flags.carray for field in population):
             raise ValueError("Particles are moved in place, so they must be writable C arrays.")
-        scores = np.empty((2, len(seeds)))
+        scores = np.empty((1 + len(states.count) // len(seeds), len(seeds)))
         if guide is not self._guide:
             self._guide, self._target = guide, self._target._replace(guide=pack(guide))
         target = pack(self._target._replace(exponent=float(exponent)))
-        job = pack(Sweep(rates, n_rounds, seeds, scores))
-        self._share((target, pack(population), job, _NO_SCAN), len(seeds), batch=2000)
+        packed = pack(population)
+        job = pack(
+            Sweep(rates, n_rounds, seeds, packed if states is population else states, scores)
+        )
+        batch = max(ROUNDS_PER_BATCH // (len(scores) * n_rounds + 1), 16 * self._threads.count)
+        self._share((target, packed, job, _NO_SCAN), len(seeds), batch)
         return scores
 
     def scan(self, base: Population, component: int, strength: float, points: Array) -> Array:
@@ -63,7 +77,7 @@ class Runner:
         if len(points) < FEWEST_SHARED:
             work(*arguments, self._stacks[0], np.array([0, len(points)]))
         else:
-            self._share(arguments, len(points), batch=100_000)
+            self._share(arguments, len(points), POINTS_PER_BATCH)
         return gains
 
     def _share(self, arguments: tuple[Any, Any, Any, Any], n_items: int, batch: int) -> None:

@@ -97,9 +97,8 @@ def temper(
         increment = next_increment(log_weights.ravel(), relative.ravel(), limit, ess_ratio)
         exponent = 1.0 if increment == limit else exponent + increment
 
-        for island, row in enumerate(log_weights + increment * by_island):
-            log_weights[island], log_total = normalize(row)
-            log_evidences[island] += log_total
+        log_weights, log_totals = normalize(log_weights + increment * by_island)
+        log_evidences += log_totals
 
         share = effective_size(log_weights.ravel()) / log_weights.size
         resampled = share < 0.5

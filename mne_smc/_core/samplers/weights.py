@@ -5,11 +5,11 @@ import numpy as np
 from ..common import Array
 
 
-def normalize(log_weights: Array) -> tuple[Array, float]:
-    """Return log weights that sum to one, and the log of the sum that they had."""
-    peak = log_weights.max()
-    log_total = float(peak + np.log(np.exp(log_weights - peak).sum()))
-    return log_weights - log_total, log_total
+def normalize(log_weights: Array) -> tuple[Array, Array]:
+    """Return rows of log weights that sum to one, and the log of the sum that each had."""
+    peaks = log_weights.max(axis=-1, keepdims=True)
+    log_totals = peaks + np.log(np.exp(log_weights - peaks).sum(axis=-1, keepdims=True))
+    return log_weights - log_totals, log_totals[..., 0]
 
 
 def effective_size(log_weights: Array) -> float:
@@ -37,7 +37,7 @@ def next_increment(
             low = increment
         else:
             break
-        increment = float(np.sqrt(low) * np.sqrt(high))
+        increment = low**0.5 * high**0.5
     return increment
 
 

@@ -1,5 +1,7 @@
 """Sampling goes on until independent islands agree, and says so if they do not."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from wrong_head import WINDOW, bell, record
@@ -45,7 +47,7 @@ def test_islands_that_never_agree_give_a_warning(doubtful, monkeypatch):
 
 def test_only_an_island_that_missed_the_mode_loses_weight():
     def island(log_evidence, log_likelihood):
-        return islands._Island(None, np.ones(1), np.array([log_likelihood]), log_evidence)
+        return SimpleNamespace(log_evidence=log_evidence, typical_fit=log_likelihood)
 
     found = [island(0, 50), island(-3, 48), island(-30, 50), island(-30, 20)]
     np.testing.assert_allclose(islands._weigh(found), [1 / 3, 1 / 3, 1 / 3, 0], atol=1e-9)
