@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from ..common import Array
 from .peaks import find_peak
@@ -56,8 +57,10 @@ class Blur(NamedTuple):
 
 def _match(reference: Array, samples: Array) -> Array:
     """Return, per particle, the order of its dipoles that lies closest to the reference."""
-    gaps = reference[None, :, None] - samples[:, None]
-    distance = np.sqrt(np.einsum("prdx,prdx->prd", gaps, gaps))
+    if len(reference) == 1:
+        return np.zeros((len(samples), 1), int)
+    distance = cdist(samples.reshape(-1, 3), reference).reshape(len(samples), len(reference), -1)
+    distance = distance.transpose(0, 2, 1)
     order = distance.argmin(axis=2)
     for row in np.flatnonzero((np.diff(np.sort(order)) == 0).any(axis=1)):
         order[row] = linear_sum_assignment(distance[row])[1]
@@ -116,19 +119,19 @@ def locate(
         order = _match(positions, samples)
         if is_repeated and (order == np.arange(count)).all():
             break
-        samples = np.take_along_axis(samples, order[..., None], axis=1)
-        sources = np.take_along_axis(sources, order, axis=1)
+        places = np.arange(len(order))[:, None], order
+        samples, sources = samples[places], sources[places]
         positions = np.array(
             [find_peak(samples[:, k], weights, positions[k], least_width) for k in range(count)]
         )
-    core = np.quantile(np.linalg.norm(samples - positions, axis=2), CORE_SHARE, axis=0)
-    stays = np.linalg.norm(peaks[:count] - positions, axis=1) < core
+    gaps, rank = samples - positions, int(CORE_SHARE * (len(rows) - 1))
+    core = np.partition(np.einsum("pdx,pdx->dp", gaps, gaps), rank)[:, rank]
+    stays = ((peaks[:count] - positions) ** 2).sum(axis=1) < core
     positions = np.where(stays[:, None], peaks[:count], positions)
     probability = np.array([np.bincount(column, weights, len(points)) for column in sources.T])
 
     visited = np.unique(sources)
-    distance = np.linalg.norm(positions[:, None] - points[visited], axis=2)
-    cost = distance if off_grid or blur else -probability[:, visited]
+    cost = cdist(positions, points[visited]) if off_grid or blur else -probability[:, visited]
     chosen = visited[linear_sum_assignment(cost)[1]]
     on_grid = np.linalg.norm(positions - points[chosen], axis=1) < (1e-4 if off_grid else np.inf)
     positions = np.where(on_grid[:, None], points[chosen], positions)

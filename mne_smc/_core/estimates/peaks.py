@@ -1,5 +1,7 @@
 """Peaks of the density of weighted points, with a Gaussian kernel."""
 
+import math
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -16,9 +18,10 @@ HIGH_ENOUGH = 0.5
 
 
 def _density(places: Array, samples: Array, weights: Array) -> Array:
-    """Return the density at some places, with a polynomial that is close to the widest kernel."""
-    closeness = 1 - cdist(places, samples, "sqeuclidean") / (2.5 * WIDEST_KERNEL) ** 2
-    return closeness.clip(0) ** 2 @ weights
+    """Return the relative density at some places, with a polynomial like the widest kernel."""
+    gaps = cdist(places, samples, "sqeuclidean")
+    gaps -= (2.5 * WIDEST_KERNEL) ** 2
+    return np.square(np.minimum(gaps, 0, out=gaps), out=gaps) @ weights
 
 
 def _densest(samples: Array, weights: Array) -> Array:
@@ -34,14 +37,14 @@ def _climb(peak: Array, samples: Array, weights: Array, least_width: float) -> A
     another peak.
     """
     # A Gaussian has 40% of its mass within 1.37 standard deviations.
-    rank = int(0.4 * len(samples))
+    rank, axes = int(0.4 * len(samples)), np.ascontiguousarray(samples.T)
     for _ in range(30):
-        gaps = samples - peak
-        squared = np.einsum("nx,nx->n", gaps, gaps)
-        own_width = np.sqrt(np.partition(squared, rank)[rank]) / 1.37
+        gaps = axes - peak[:, None]
+        squared = np.einsum("xn,xn->n", gaps, gaps)
+        own_width = math.sqrt(np.partition(squared, rank)[rank]) / 1.37
         width = max(min(own_width, WIDEST_KERNEL), least_width, 1e-6)
-        pull = weights * np.exp(-0.5 * (squared - squared.min()) / width**2)
-        shift = pull @ gaps / pull.sum()
+        pull = weights * np.exp((squared.min() - squared) * (0.5 / width**2), dtype=np.float32)
+        shift = gaps @ pull / pull.sum()
         peak = peak + shift
         if shift @ shift < (0.01 * width) ** 2:
             break
