@@ -13,6 +13,7 @@ from mne_smc._core.model.assumptions import (
 )
 from mne_smc._core.model.components import reduce_segment
 from mne_smc._core.model.errors import make_levels
+from mne_smc._core.model.gain import RawGain
 from mne_smc._core.model.grid import make_grid
 from mne_smc._core.model.problem import pose_unknown
 from mne_smc._core.model.sources import Space, make_sources
@@ -42,7 +43,7 @@ def prepare(gain, positions=POSITIONS, weights=None, moment_cov=None):
     space = Space(positions, make_grid(positions, n_orient == 3), weights, moment_cov)
     with Threads() as threads:
         by_source = gain.T.reshape(n_sources, n_orient, -1)
-        return make_sources(space, by_source, np.eye(len(gain)), threads)
+        return make_sources(space, RawGain(by_source), np.eye(len(gain)), threads)
 
 
 def columns(gain, points, n_sources=7):

@@ -102,6 +102,7 @@ def fit_many(
     with keeping_finished(gather), Threads(n_jobs) as threads, announce_compilation():
         operator = prepare(request, recording, threads)
         wrapper = Wrapper(request, recording, operator, noise_window)
+        threads.finish()
         shared = Shared(operator.sources, operator.names, request.options)
         bar = ProgressBar(len(jobs), mesg="Fitting")
         with running(shared, tasks(), n_jobs) as finished:

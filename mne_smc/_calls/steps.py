@@ -113,6 +113,7 @@ def _find_operator(
 def prepare_maps(request: Request, maps: Recording, threads: Threads) -> Operator:
     """Do as `prepare` for maps, which have no baseline and no true size or rank to check."""
     operator, doubts = _find_operator(request, maps, threads, needs_baseline=False)
+    threads.finish()
     return announce_doubts(operator, doubts)
 
 

@@ -11,6 +11,7 @@ from .estimates.estimator import Estimator, make_particles
 from .estimates.posterior import Posterior
 from .estimates.window import Window
 from .fit import fit
+from .model.gain import RawGain
 from .model.grid import make_grid
 from .model.prior import check_weights
 from .model.segment import Segment
@@ -54,8 +55,10 @@ def prepare_arrays(
         check_weights(location_prior, len(points)),
         np.tile(np.eye(n_orient), (len(points), 1, 1)),
     )
-    by_source = matrix.T.reshape(len(points), n_orient, len(matrix))
-    return make_sources(space, by_source, np.eye(len(matrix)), threads), values
+    by_source = RawGain(matrix.T.reshape(len(points), n_orient, len(matrix)))
+    sources = make_sources(space, by_source, np.eye(len(matrix)), threads)
+    threads.finish()
+    return sources, values
 
 
 def fit_arrays(

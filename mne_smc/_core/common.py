@@ -1,5 +1,6 @@
 """Type names, aligned memory and seeds."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,10 +10,10 @@ Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
 
-def isolated(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
-    """Return zeros on cache lines of their own: aligned, and shared with no other thread's."""
-    n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    block = np.zeros(n_bytes + 256, np.uint8)
+def isolated(shape: tuple[int, ...], dtype: type = np.float64, zeros: bool = True) -> Array:
+    """Return an array on cache lines of its own: aligned, and shared with no other thread's."""
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    block = (np.zeros if zeros else np.empty)(n_bytes + 256, np.uint8)
     start = 64 + -block.ctypes.data % 64
     return block[start : start + n_bytes].view(dtype).reshape(shape)
 

@@ -44,14 +44,16 @@ def fit(
     if options.moment_std != "auto":
         scaled = replace(options, moment_std=options.moment_std / window.unit)
 
-    if options.noise_model == "fixed":
-        problem = pose_known(sources, window.white, scaled, threads)
-    else:
+    if options.noise_model != "fixed":
         deviations = segment.deviations
         if deviations is not None:
             deviations = (sources.whitener / segment.noise_std) @ deviations
         window = InferredWindow(sources, segment._replace(data=white, deviations=deviations))
+    threads.finish()  # The noise could be measured while the gain was being whitened.
+    if isinstance(window, InferredWindow):
         problem = pose_unknown(sources, *window.model, scaled, threads)
+    else:
+        problem = pose_known(sources, window.white, scaled, threads)
 
     model = DipoleModel(problem, space.grid, threads)
     run, error = sample(model, options.n_particles, rng, progress, few_chains=window.is_inferred)

@@ -8,7 +8,7 @@ its rounding depends on how many it has.
 import multiprocessing
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from itertools import pairwise
@@ -23,6 +23,9 @@ from threadpoolctl import ThreadpoolController
 from .common import Array, isolated
 
 _Result = TypeVar("_Result")
+
+#: A large product is computed in chunks of so many rows.
+ROWS_PER_CHUNK = 512
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
@@ -74,23 +77,49 @@ def _with_queue(task: Callable[[int, Array], object], queue: Array, thread: int,
     task(thread, queue)
 
 
+def _take_over(future: Future[_Result], task: Callable[[], _Result]) -> _Result:
+    """Return a task's result, and do it here if no other thread has begun."""
+    return task() if future.cancel() else future.result()
+
+
+def multiply_rows(rows: Array, matrix: Array, out: Array, picks: Array | None = None) -> None:
+    """Write ``rows[:, picks] @ matrix`` to `out`, padded with zeros.
+
+    By default the first columns are picked.
+    """
+    if picks is None:
+        rows = rows[:, : len(matrix)]
+    elif rows.strides[0] < rows.strides[1]:  # Whole columns are quicker to copy.
+        rows = rows.T[picks].T
+    else:
+        rows = rows.take(picks, axis=1)
+    out[:, matrix.shape[1] :] = 0
+    with np.errstate(all="ignore"):  # The caller names what is not finite.
+        np.matmul(rows.astype(matrix.dtype, copy=False), matrix, out=out[:, : matrix.shape[1]])
+
+
 class Threads:
     """A pool of threads, the calling one among them, for use in a ``with`` block."""
 
     def __init__(self, n_jobs: int | None = 1) -> None:
         self.count = count_threads(n_jobs)
         self._stack = ExitStack()
+        self._deferred: list[Callable[[], object]] = []
 
     def __enter__(self) -> "Threads":
         self._stack.enter_context(_serial_blas())
         self._pool = self._stack.enter_context(ThreadPoolExecutor(max(self.count - 1, 1)))
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, error: object, *_: object) -> None:
+        with self._stack:
+            if error is None:
+                self.finish()
 
-    def run(self, task: Callable[[int, int, int], object], edges: Sequence[int]) -> None:
-        """Call ``task(thread, start, stop)`` on the chunks between consecutive edges."""
+    def begin(
+        self, task: Callable[[int, int, int], object], edges: Sequence[int]
+    ) -> Callable[[], None]:
+        """Let the other threads begin `run`; return a call that joins them and ends it."""
         chunks = iter(list(pairwise(edges)))
 
         def work(thread: int) -> None:
@@ -99,17 +128,34 @@ class Threads:
 
         n_helpers = min(self.count, len(edges) - 1) - 1
         futures = [self._pool.submit(work, thread + 1) for thread in range(n_helpers)]
-        try:
-            work(0)
-        finally:
-            for _ in chunks:  # After Ctrl-C, leave the helpers nothing more to start.
-                pass
-        for future in futures:
-            future.result()
+
+        def join() -> None:
+            try:
+                work(0)
+            finally:
+                for _ in chunks:  # After Ctrl-C, leave the helpers nothing more to start.
+                    pass
+            for future in futures:
+                _take_over(future, lambda: None)
+
+        return join
+
+    def run(self, task: Callable[[int, int, int], object], edges: Sequence[int]) -> None:
+        """Call ``task(thread, start, stop)`` on the chunks between consecutive edges."""
+        self.begin(task, edges)()
 
     def start(self, task: Callable[[], _Result]) -> Callable[[], _Result]:
         """Begin a task on another thread, if there is one; return a call that gives its result."""
-        return self._pool.submit(task).result if self.count > 1 else task
+        return partial(_take_over, self._pool.submit(task), task) if self.count > 1 else task
+
+    def defer(self, step: Callable[[], object]) -> None:
+        """Leave a step until `finish` is called, or the block ends."""
+        self._deferred.append(step)
+
+    def finish(self) -> None:
+        """Take the deferred steps."""
+        while self._deferred:
+            self._deferred.pop(0)()
 
     def share(self, task: Callable[[int, Array], object], n_items: int, batch: int) -> None:
         """Call ``task(thread, queue)`` on every thread, for a kernel to `claim` items from.
@@ -123,23 +169,12 @@ class Threads:
     def transform(
         self, rows: Array, matrix: Array, dtype: type, width: int, picks: Array | None = None
     ) -> Array:
-        """Return ``rows[..., picks] @ matrix``, padded with zeros to `width` columns.
-
-        By default the first columns are picked. No temporary has the size of `rows`.
-        """
+        """Do as `multiply_rows` on the last axis, with no temporary of the size of `rows`."""
         flat = rows.reshape(-1, rows.shape[-1])
-        out = isolated((len(flat), width), dtype)
+        out = isolated((len(flat), width), dtype, zeros=False)
 
         def multiply(_: int, start: int, stop: int) -> None:
-            chunk, into = flat[start:stop], out[start:stop, : matrix.shape[1]]
-            if picks is None:
-                chunk = chunk[:, : len(matrix)]
-            elif chunk.strides[0] < chunk.strides[1]:  # Whole columns are quicker to copy.
-                chunk = chunk.T[picks].T
-            else:
-                chunk = chunk.take(picks, axis=1)
-            with np.errstate(all="ignore"):  # The caller names what is not finite.
-                np.matmul(chunk.astype(matrix.dtype, copy=False), matrix, out=into)
+            multiply_rows(flat[start:stop], matrix, out[start:stop], picks)
 
-        self.run(multiply, [*range(0, len(flat), 512), len(flat)])
+        self.run(multiply, [*range(0, len(flat), ROWS_PER_CHUNK), len(flat)])
         return out.reshape(*rows.shape[:-1], width)

@@ -1,5 +1,6 @@
 """Prepare a forward solution and a covariance once, for any number of fits."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import mne
@@ -7,6 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._core.common import Array
+from .._core.model.gain import RawGain
 from .._core.model.grid import make_grid
 from .._core.model.sources import Instrument, Sources, Space, make_sources
 from .._core.threads import Threads
@@ -95,12 +97,8 @@ def _follow_maxwell(
 def _whiten_gain(
     space: Space, gain: Gain, whitening: Whitening, layout: Layout, threads: Threads
 ) -> Sources:
-    instrument = make_instrument(whitening, layout)
-    try:
-        return make_sources(space, gain.values, whitening.whitener, threads, gain.picks, instrument)
-    except ValueError:  # Finding a broken channel takes a pass over the gain, so it waits.
-        check_gain(gain)
-        raise
+    raw = RawGain(gain.values, gain.picks, partial(check_gain, gain))
+    return make_sources(space, raw, whitening.whitener, threads, make_instrument(whitening, layout))
 
 
 def _describe(settings: Settings, weights: Array) -> dict[str, Any]:
@@ -128,7 +126,7 @@ def make_operator(
     """Make an operator.
 
     If a `recording` is given, it is searched for cleaning that its info does not record, and its
-    baseline gives the covariance if `cov` is None.
+    baseline gives the covariance if `cov` is None. The gain is complete after `threads.finish`.
     """
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
         raise ValueError("The forward solution is not in head coordinates. Compute it with MNE.")

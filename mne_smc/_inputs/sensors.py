@@ -20,23 +20,21 @@ def sensor_frames(info: mne.Info, names: list[str]) -> Array:
     channels = {channel["ch_name"]: channel for channel in info["chs"]}
     device = info.get("dev_head_t")
     to_head = np.full((4, 4), np.nan) if device is None else device["trans"]
-    frames = np.full((len(names), 4, 3), np.nan)
-    for frame, name in zip(frames, names, strict=True):
-        channel = channels.get(name)
-        if channel is None or not channel["loc"][:3].any():
-            continue
-        if channel["kind"] == FIFF.FIFFV_MEG_CH:
-            frame[:] = channel["loc"].reshape(4, 3) @ to_head[:3, :3].T
-            frame[0] += to_head[:3, 3]
-        else:
-            frame[0] = channel["loc"][:3]
+    locations, is_meg = np.full((len(names), 12), np.nan), np.zeros(len(names), bool)
+    for row, channel in enumerate(map(channels.get, names)):
+        if channel is not None:
+            locations[row], is_meg[row] = channel["loc"], channel["kind"] == FIFF.FIFFV_MEG_CH
+    frames = locations.reshape(-1, 4, 3)
+    frames[~frames[:, 0].any(axis=1)] = frames[~is_meg, 1:] = np.nan
+    frames[is_meg] = frames[is_meg] @ to_head[:3, :3].T
+    frames[is_meg, 0] += to_head[:3, 3]
     return frames
 
 
 def find_depth(points: Array, frames: Array) -> Array | None:
     """Return each point's distance (m) from the nearest sensor, if any has a position."""
     positions = np.unique(frames[np.isfinite(frames[:, 0]).all(axis=1), 0], axis=0)
-    return KDTree(positions).query(points)[0] if len(positions) else None
+    return KDTree(positions, leafsize=32).query(points)[0] if len(positions) else None
 
 
 def _rigid_motion(start: Array, end: Array) -> tuple[float, float]:

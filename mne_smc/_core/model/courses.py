@@ -27,7 +27,7 @@ class Search(NamedTuple):
     white: Array  # (n_modes, n_cosines)
     atoms: Array  # (n_atoms, n_cosines), of unit norm
     log_count: float  # the log of the number of independent ones among them
-    probes: Array  # (n_points, n_orient, n_leading), orthonormal fields from all over the brain
+    probes: Array  # (n_orient, n_points, n_leading), orthonormal fields from all over the brain
     brain: Array  # (n_modes,), from 0 to 1: how far each mode is one that dipoles reach
     variance: Array  # (n_modes,), by which the noise's modes were divided to make them white
 
@@ -46,25 +46,26 @@ def make_atoms(allowed: Array, weights: Array) -> Array:
     """
     n_times = len(weights)
     allowed = allowed[((np.arange(n_times) + 0.5) * len(allowed) / n_times).astype(int)]
-    times, atoms = np.arange(n_times, dtype=np.float32), []
-    width = max(0.6, n_times / MOST_TIMES)
-    while width <= n_times:
-        centres = np.linspace(0, n_times - 1, int(1.5 * n_times / width) + 2, dtype=np.float32)
-        distances = (times - centres[allowed[centres.round().astype(int)], None]) / width
-        shapes = np.exp(-0.5 * distances.clip(-8, 8) ** 2) * allowed
-        atoms.append(dct(shapes, norm="ortho") * weights)
-        width *= 1.5
-    joined = np.vstack(atoms)
-    return joined / np.linalg.norm(joined, axis=1, keepdims=True).clip(1e-300)
+    narrowest = max(0.6, n_times / MOST_TIMES)
+    widths = narrowest * 1.5 ** np.arange(1 + int(np.log(n_times / narrowest) / np.log(1.5)))
+    counts = (1.5 * n_times / widths).astype(int) + 2
+    centres = np.concatenate([np.arange(n) * ((n_times - 1) / (n - 1)) for n in counts])
+    places = np.array([centres, np.repeat(widths, counts)], np.float32)
+    centres, widths = places[:, allowed[places[0].round().astype(int)], None]
+    shapes = ((np.arange(n_times, dtype=np.float32) - centres) / widths).clip(-8, 8)
+    shapes = np.exp(-0.5 * shapes**2) * allowed
+    atoms = dct(shapes, norm="ortho", overwrite_x=True) * weights
+    atoms /= np.sqrt(np.vecdot(atoms, atoms))[:, None].clip(1e-300)
+    return atoms
 
 
 def _dipole_evidence(fields: Array, probes: Array) -> Array:
     """Return, roughly, the log Bayes factor of one dipole against noise for each white field."""
-    n_points, n_orient, n_modes = probes.shape
-    along = (probes.reshape(-1, n_modes) @ fields[:, :n_modes].T.astype(np.float32)) ** 2
-    energy = np.einsum("paf->pf", along.reshape(n_points, n_orient, -1))
-    best = energy.max(axis=0)
-    fit = best / 2 + np.log(np.exp(((energy - best) / 2).clip(-50)).mean(axis=0))
+    n_orient, n_points, n_modes = probes.shape
+    along = fields[:, :n_modes].astype(np.float32) @ probes.reshape(-1, n_modes).T
+    energy = (along * along).reshape(-1, n_orient, n_points).sum(axis=1)
+    best = energy.max(axis=1)
+    fit = best / 2 + np.log(np.exp(np.maximum(energy - best[:, None], -100) / 2).mean(axis=1))
     return fit - n_orient / 2 * (1 + np.log((best / n_orient).clip(1)))
 
 

@@ -11,7 +11,6 @@ The sizes of the noise and of both errors are sampled on a lattice, whose points
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..common import Array
 from .assumptions import (
@@ -49,7 +48,7 @@ def _level_prior(usual_smooth: float) -> Array:
     smooth = np.log1p((SMOOTH_ERRORS / usual_smooth) ** ERROR_TAIL)
     rough = np.log1p((ROUGH_ERRORS / USUAL_ROUGH_ERROR) ** ERROR_TAIL)
     log_prior = -0.5 * NOISE_STEPS[:, None, None] ** 2 - smooth[:, None] - rough
-    return log_prior - logsumexp(log_prior)
+    return log_prior - np.logaddexp.reduce(log_prior.ravel())
 
 
 def _error_variances(noise: Noise, smooth: Array, rough: Array) -> Array:
@@ -125,7 +124,7 @@ def widespread_evidence(noise: Noise, components: Components, levels: Levels) ->
     """Return the log evidence of the rival model, in which any component is the whole brain's."""
     data, fields = components.data @ noise.whitener.T, levels.power[:, None, None] * noise.reached
     silent, active = (
-        logsumexp(density + levels.log_prior.ravel(), axis=1)
+        np.logaddexp.reduce(density + levels.log_prior.ravel(), axis=1)
         for density in (
             log_density(data, levels.silent),
             log_density(data, levels.active + fields) + levels.error_allowance,

@@ -17,11 +17,11 @@ from .spectrum import smooth_power
 
 def _best_dipoles(search: Search, white: Array) -> Array:
     """Return the field of the probe that best fits each of some white fields (n, n_modes)."""
-    n_points, n_orient, n_modes = search.probes.shape
+    n_orient, n_points, n_modes = search.probes.shape
     along = white[:, :n_modes].astype(np.float32) @ search.probes.reshape(-1, n_modes).T
-    along = along.reshape(len(white), n_points, n_orient)
-    best = (along**2).sum(axis=2).argmax(axis=1)
-    fields = np.einsum("fa,fam->fm", along[np.arange(len(best)), best], search.probes[best])
+    along = along.reshape(len(white), n_orient, n_points)
+    best = (along**2).sum(axis=1).argmax(axis=1)
+    fields = np.einsum("fa,afm->fm", along[np.arange(len(best)), :, best], search.probes[:, best])
     return np.pad(fields, ((0, 0), (0, white.shape[1] - n_modes)))
 
 

@@ -53,7 +53,7 @@ def make_grid(positions: Array, interpolate: bool) -> Grid:
     """Find the neighbours of points (m) and, if wanted and possible, their stencils."""
     n_sources = len(positions)
     own = np.arange(n_sources)[:, None]
-    distance, index = KDTree(positions).query(positions, N_NEIGHBORS + 1)
+    distance, index = KDTree(positions, leafsize=32).query(positions, N_NEIGHBORS + 1)
     distance, index = distance[:, 1:], index[:, 1:]
     # The fourth neighbour is one step away both on a lattice and on a cortical mesh.
     spacing = float(np.median(distance[:, min(3, max(n_sources - 2, 0))]))

@@ -121,15 +121,18 @@ def make_noise(whitener: Array, modes: Modes, split: bool = True) -> Noise:
 
 
 def _orthonormal(fields: Array) -> Array:
-    """Whiten each point's fields (n_points, n_orient, n_modes), but leave a silent axis silent."""
-    gram = fields @ fields.transpose(0, 2, 1)
-    ridge = 0.007 * np.trace(gram, axis1=1, axis2=2) + 1e-30
-    root = np.linalg.cholesky(gram + ridge[:, None, None] * np.eye(len(gram[0]), dtype=gram.dtype))
-    inverse = np.zeros_like(root)
-    for axis in range(len(gram[0])):  # By substitution, as LAPACK is slow on so many tiny ones.
-        row = np.eye(len(gram[0]))[axis] - np.einsum("pa,pab->pb", root[:, axis], inverse)
-        inverse[:, axis] = row / root[:, axis, axis, None]
-    return inverse @ fields
+    """Whiten each point's fields (n_points, n_orient, n_modes), but leave a silent axis silent.
+
+    This is Gram-Schmidt with a ridge. The axes come first in what is returned.
+    """
+    fields = fields.transpose(1, 0, 2).copy()
+    squares = np.einsum("apm,apm->ap", fields, fields)
+    squares += 0.007 * squares.sum(axis=0) + 1e-30
+    for axis, field in enumerate(fields):
+        overlaps = np.einsum("apm,pm->ap", fields[:axis], field)
+        field -= np.einsum("ap,apm->pm", overlaps, fields[:axis])
+        field /= np.sqrt(squares[axis] - (overlaps**2).sum(axis=0))[:, None]
+    return fields
 
 
 def prepare_search(

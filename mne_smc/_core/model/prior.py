@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
-from scipy.special import binom, gammaln, logsumexp, xlogy
+from scipy.special import binom, gammaln, xlogy
 
 from ..common import Array
 from ..kernels.state import SATELLITE, SOURCE, Population, Prior
@@ -58,7 +58,7 @@ def count_prior(poisson_mean: float, max_dipoles: int, least_odds: float = 0.0) 
     """
     odds = (poisson_mean / np.arange(1, max_dipoles + 1)).clip(min(least_odds, poisson_mean))
     log_count = np.r_[0.0, np.cumsum(np.log(odds))]
-    return log_count - logsumexp(log_count)
+    return log_count - np.logaddexp.reduce(log_count)
 
 
 @lru_cache(maxsize=1)  # The fits of a set share their location prior.
@@ -128,7 +128,7 @@ def make_prior(
     log_total = _log_tail_sums(log_weight.tobytes(), int(n_points.max()))[n_points, 0]
     possible = np.isfinite(log_total)
     log_count = np.where(possible[:, 0], log_count, -np.inf)
-    log_count = log_count - logsumexp(log_count)
+    log_count = log_count - np.logaddexp.reduce(log_count)
     log_satellites[:, 1:][~possible[:, 1:]] = -np.inf
     log_satellites -= np.logaddexp.reduce(log_satellites, axis=1, keepdims=True)
     log_ways = np.where(possible, log_total, 0.0) + np.log(binom(n_points, n_sources))

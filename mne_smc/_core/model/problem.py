@@ -19,9 +19,6 @@ from ..kernels.state import (
 from ..options import Options
 from ..threads import Threads
 from .assumptions import (
-    DEPTH_EXPONENT,
-    LEAST_DEPTH,
-    MEG_DEPTH_EXPONENT,
     ONE_MORE_SOURCE,
     SATELLITE_MEAN,
     SATELLITE_POWER,
@@ -34,7 +31,7 @@ from .components import Components
 from .errors import Levels, log_density
 from .grid import Patches, make_patches
 from .noise import Noise
-from .prior import STRENGTH_RATE, Satellites, count_prior, make_prior, near_mass
+from .prior import STRENGTH_RATE, Satellites, count_prior, make_prior
 from .sources import Sources, sorted_modes
 from .symmetry import NO_MIRROR, make_mirror
 
@@ -179,20 +176,6 @@ def pose_known(sources: Sources, white: Array, options: Options, threads: Thread
     )
 
 
-def _favour_cortex(sources: Sources) -> Sources:
-    """Weigh the location prior by depth.
-
-    A deep dipole is vague, so it suits more data than a shallow one and would draw in every wide
-    source. But what the sensors see is mostly the cortex beneath them.
-    """
-    space = sources.space
-    if space.depth is None:
-        return sources
-    exponent = MEG_DEPTH_EXPONENT if "meg" in set(sources.modes.groups) else DEPTH_EXPONENT
-    weights = space.weights * (space.depth / LEAST_DEPTH).clip(1) ** -exponent
-    return sources._replace(space=space._replace(weights=weights))
-
-
 def pose_unknown(
     sources: Sources,
     noise: Noise,
@@ -202,9 +185,8 @@ def pose_unknown(
     threads: Threads,
 ) -> Problem:
     """Pose the default problem; `options.moment_std` is in the units of the components."""
-    sources = _favour_cortex(sources)
+    sources = sources._replace(space=sources.space._replace(weights=sources.favoured))
     variance = None if options.moment_std == "auto" else float(options.moment_std) ** 2
-    space, satellites = sources.space, Satellites(SATELLITE_MEAN, SATELLITE_WIDTH)
     likelihood = _unknown_noise(sources, noise, components, levels, variance, threads)
     snr = float(likelihood.terms[:, 0, SNR].sum())
     prior = _make_prior(
@@ -215,7 +197,7 @@ def pose_unknown(
         strength_rate=SOURCE_STRENGTH_RATE if variance is None else 0.0,
         n_components=len(components.data),
         log_level=levels.log_prior,
-        satellites=satellites,
-        near_mass=near_mass(space.positions, space.weights, satellites.width),
+        satellites=Satellites(SATELLITE_MEAN, SATELLITE_WIDTH),
+        near_mass=sources.near_mass,
     )
     return Problem(likelihood, prior, _make_mirror(sources, options), sources.patches)

@@ -1,5 +1,6 @@
 """Everything about the source points that does not depend on the data."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,12 @@ from scipy.linalg.lapack import get_lapack_funcs
 
 from ..common import Array
 from ..kernels.interpolation import polynomial_terms
-from ..kernels.simd import pad
 from ..kernels.state import Grid
 from ..threads import Threads
-from .assumptions import POWER_FLOOR
+from .assumptions import DEPTH_EXPONENT, LEAST_DEPTH, MEG_DEPTH_EXPONENT, SATELLITE_WIDTH
+from .gain import RawGain, is_isotropic, summed_power, whiten_later, whiten_points, with_floor
 from .grid import Patches, make_patches
+from .prior import near_mass
 
 #: The background's covariance is averaged over about this many points, and the search for temporal
 #: components tries dipoles at that many.
@@ -67,6 +69,8 @@ class Sources(NamedTuple):
     instrument: Instrument
     modes: Modes
     patches: Patches
+    favoured: Array  # (n_sources,), the default model's location prior
+    near_mass: float  # its typical mass within the width of a source
 
 
 def sorted_modes(covariance: Array) -> tuple[Array, Array]:
@@ -97,21 +101,6 @@ def _right_inverse(whitener: Array) -> Array:
     return np.linalg.solve(scaled @ scaled.T, scaled).T / size[:, None]
 
 
-def _with_floor(power: Array) -> Array:
-    return np.maximum(power, POWER_FLOOR * np.median(power[power > 0]) if power.any() else 1.0)
-
-
-def _is_isotropic(space: Space) -> bool:
-    return not np.any(space.moment_cov != np.eye(space.moment_cov.shape[1]))
-
-
-def _summed_power(fields: Array, space: Space) -> Array:
-    """Return each point's power for σ_q = 1, given fields of shape (n_sources, n_orient, n)."""
-    if _is_isotropic(space):
-        return np.vecdot(fields, fields).sum(axis=1, dtype=float)
-    return np.einsum("sab,sab->s", np.vecdot(fields[:, None], fields[:, :, None]), space.moment_cov)
-
-
 def _sensor_whitener(sensor_noise: Array) -> Array:
     """Whiten the sensors' noise. Where a spatial filter has left none, the covariance stands in."""
     try:
@@ -122,25 +111,17 @@ def _sensor_whitener(sensor_noise: Array) -> Array:
     return inverse_root(sensor_noise)
 
 
-def _gram(rows: Array) -> Array:
-    return rows.T @ rows
-
-
 def _background_modes(
-    white: Array, space: Space, instrument: Instrument, threads: Threads
+    gain: RawGain, whitener: Array, space: Space, instrument: Instrument, threads: Threads
 ) -> Modes:
     """Find the modes of the whitened gain, with every point equally loud on the sensors."""
     to_sensors = _sensor_whitener(instrument.sensor_noise)
-    n_orient, n_modes = white.shape[1], len(to_sensors)
-
-    def carry(points: Array, matrix: Array) -> Array:
-        return threads.transform(white[points], matrix.T.astype(np.float32), np.float32, n_modes)
-
-    rows = carry(spread_points(len(white)), to_sensors).reshape(-1, n_modes)
-    power = _with_floor((rows.reshape(-1, n_orient * n_modes) ** 2).sum(axis=1, dtype=float))
-    rows = rows / np.sqrt(np.repeat(power, n_orient))[:, None]
-    get_half = threads.start(lambda: _gram(rows[: len(rows) // 2]))
-    covariance = _gram(rows[len(rows) // 2 :]) + get_half()
+    fields = whiten_points(gain, to_sensors @ whitener, spread_points(len(gain.values)), threads)
+    power = with_floor(np.vecdot(fields, fields).sum(axis=1, dtype=float))
+    rows = (fields / np.sqrt(power)[:, None, None]).reshape(-1, len(to_sensors))
+    first, second = np.array_split(rows, 2)
+    get_half = threads.start(lambda: first.T @ first)
+    covariance = second.T @ second + get_half()
     # A wrong conductor spoils MEG and EEG in unrelated ways, so the two are kept apart.
     same_kind = instrument.groups[:, None] == instrument.groups
     loudness, axes = sorted_modes(covariance * same_kind)
@@ -149,8 +130,7 @@ def _background_modes(
     loudness = (loudness / max(loudness.mean(), 1e-300)).clip(1e-12)
     allowed = np.flatnonzero(space.weights)
     allowed = allowed[spread_points(len(allowed), N_PROBES)]
-    probes = carry(allowed, rotation)
-    power = _summed_power(probes, space._replace(moment_cov=space.moment_cov[allowed]))
+    probes = whiten_points(gain, rotation @ whitener, allowed, threads)
     return Modes(
         rotation,
         loudness,
@@ -158,58 +138,64 @@ def _background_modes(
         channels=rotation @ instrument.channels,
         types=np.unique(instrument.scale, return_inverse=True)[1],
         probes=probes,
-        power=_with_floor(power),
+        power=with_floor(summed_power(probes, space.moment_cov[allowed])),
         given=rotation @ rotation.T,
         nfree=instrument.nfree,
     )
 
 
+def _favour_cortex(space: Space, modes: Modes) -> Array:
+    """Return the location prior, weighed by depth.
+
+    A deep dipole is vague, so it suits more data than a shallow one and would draw in every wide
+    source. But what the sensors see is mostly the cortex beneath them.
+    """
+    if space.depth is None:
+        return space.weights
+    exponent = MEG_DEPTH_EXPONENT if "meg" in set(modes.groups) else DEPTH_EXPONENT
+    return space.weights * (space.depth / LEAST_DEPTH).clip(1) ** -exponent
+
+
 def make_sources(
     space: Space,
-    gain: Array,
+    gain: RawGain,
     whitener: Array,
     threads: Threads,
-    picks: Array | None = None,
     instrument: Instrument | None = None,
 ) -> Sources:
-    """Whiten the channels `picks` of a gain of shape (n_sources, n_orient, n_channels)."""
-    # The gain is kept in single precision, so that also serves to whiten it, in any usual units.
-    is_usual = 1e-20 < np.abs(whitener).max() < 1e20
-    matrix = np.ascontiguousarray(whitener.T, np.float32 if is_usual else float)
-    white = threads.transform(gain, matrix, np.float32, pad(len(whitener)), picks)
-    n_sources, n_orient, _ = white.shape
-    with np.errstate(all="ignore"):
-        power = _summed_power(white, space) / n_orient
-    if not np.isfinite(power).all():
-        raise ValueError(
-            f"The gain of source point {np.flatnonzero(~np.isfinite(power))[0]} is not finite. "
-            "Compute the forward solution again, with the points inside the head model."
-        )
-    if not power.any():
-        raise ValueError("The gain is zero at every source point. Check the forward solution.")
+    """Whiten a gain. `Sources.gain` and `Sources.power` are only there after `threads.finish`."""
+    n_sources, n_orient, _ = gain.values.shape
     if instrument is None:
         n_modes, n_channels = whitener.shape
         instrument = Instrument(np.eye(n_modes), np.ones(n_channels), np.zeros(n_modes), whitener)
     # With fixed or loose orientations, no point's field can stand for those of its neighbours.
-    is_isotropic = _is_isotropic(space)
-    patches = make_patches(space.positions, space.weights > 0, n_orient == 3 and is_isotropic)
+    is_free = is_isotropic(space.moment_cov)
+    get_patches = threads.start(
+        partial(make_patches, space.positions, space.weights > 0, n_orient == 3 and is_free)
+    )
+    get_colorer = threads.start(partial(_right_inverse, whitener))
     precision, log_det = np.tile(np.eye(3), (n_sources, 1, 1)), np.zeros(n_sources)
-    if not is_isotropic:
+    if not is_free:
         precision[:, :n_orient, :n_orient] = np.linalg.inv(space.moment_cov)
         log_det = np.linalg.slogdet(precision)[1]
-    get_colorer = threads.start(lambda: _right_inverse(whitener))
-    modes = _background_modes(white, space, instrument, threads)
+    modes = _background_modes(gain, whitener, space, instrument, threads)
+    white, power = whiten_later(gain, whitener, space.moment_cov, threads)
+    if not modes.probes.any():  # No noise can be measured; the gain's check names the cause.
+        threads.finish()
+    favoured = _favour_cortex(space, modes)
     return Sources(
         space=space,
         whitener=whitener,
         colorer=get_colorer(),
         gain=white,
-        power=_with_floor(power),
+        power=power,
         precision=precision,
         log_det=log_det,
         instrument=instrument,
         modes=modes,
-        patches=patches,
+        patches=get_patches(),
+        favoured=favoured,
+        near_mass=near_mass(space.positions, favoured, SATELLITE_WIDTH),
     )
 
 
@@ -237,6 +223,7 @@ def gain_at(sources: Sources, points: Array, positions: Array) -> Array:
 
 def restrict(sources: Sources, basis: Array, instrument: Instrument, threads: Threads) -> Sources:
     """Keep a subspace of the whitened channels, given as orthonormal rows."""
-    narrowed = make_sources(sources.space, sources.gain, basis, threads, instrument=instrument)
+    threads.finish()
+    narrowed = make_sources(sources.space, RawGain(sources.gain), basis, threads, instrument)
     whitener = basis @ sources.whitener
     return narrowed._replace(whitener=whitener, colorer=_right_inverse(whitener))
