@@ -10,6 +10,7 @@ from mne.utils import logger, verbose
 
 from .._core.common import Array
 from .._inputs.channels import check_type
+from .._utils.head_start import start_compiling
 from .._utils.logging import warn
 from .head import make_conductor
 from .sensors import has_position, place_head
@@ -131,6 +132,7 @@ def make_standard_forward(
     rigid = np.diag([*[alignment.size] * 3, 1]) @ alignment.head_to_mri
     logger.info("Computing the forward solution on the template.")
     compensate = _can_compensate(info)
+    start_compiling()
     with mne.use_log_level("error"):
         sensors = _with_electrodes(info, on_scalp)
         forward = _compute(sensors, rigid, alignment.size, kind, float(spacing), compensate)

@@ -13,6 +13,7 @@ from mne.utils import ProgressBar, logger
 from numba.core import event
 
 from .._core.samplers.tempering import Progress
+from .head_start import LONGEST_WAIT, end_compiling, is_compiling
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -112,11 +113,15 @@ def warn(message: str) -> None:
 class _CompilationNotice(event.Listener):
     announced = False
 
-    def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("mne_smc")
-        if ours and not _CompilationNotice.announced:
-            _CompilationNotice.announced = True
+    @classmethod
+    def announce(cls) -> None:
+        if not cls.announced:
+            cls.announced = True
             logger.info("Compiling the sampler. This happens once and takes about ten seconds.")
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("mne_smc"):
+            self.announce()
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -124,7 +129,10 @@ class _CompilationNotice(event.Listener):
 
 @contextmanager
 def announce_compilation() -> Iterator[None]:
-    """Say so if a kernel is not in the cache."""
+    """Say so if a kernel is not in the cache, and wait for any process that is putting it there."""
+    if is_compiling():
+        _CompilationNotice.announce()
+        end_compiling(LONGEST_WAIT)
     with event.install_listener("numba:compile", _CompilationNotice()):
         yield
 

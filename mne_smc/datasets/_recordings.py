@@ -5,6 +5,7 @@ import numpy as np
 from mne.utils import verbose
 from scipy.io import loadmat
 
+from .._utils.head_start import start_compiling
 from ._fetch import fetch
 from ._template import Folder, template_source_space
 
@@ -51,6 +52,7 @@ def load_audiovisual(
     evoked.info["bads"] = list(noise_cov["bads"])
     evoked.pick(["meg", "eeg"] if eeg else "meg", exclude=())
     evoked.filter(None, 40).apply_baseline((None, 0))
+    start_compiling()
     layers = "320-320-320" if eeg else "1280"
     bem = mne.make_bem_solution(mne.read_bem_surfaces(folder / f"sample-{layers}-bem.fif"))
     src = mne.setup_volume_source_space(pos=spacing, bem=bem, mindist=5.0)
@@ -86,6 +88,7 @@ def load_somatosensory(
     picks = mne.pick_types(evoked.info, meg=True, ref_meg=False)
     names = [evoked.ch_names[pick] for pick in picks]
     noise_cov = mne.Covariance(evoked.data[picks, :62].var(axis=1), names, [], [], 61)
+    start_compiling()
     if subjects_dir is None:
         trans = None
         src = mne.setup_volume_source_space(pos=6.0, sphere=(0, 0.005, 0.06, 0.07), mindist=0)

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from .._core.common import Array, Seed, make_rng
 from .._template.sources import declare_volume
 from .._template.subject import CORTEX, SUBJECT, write_mri, write_surfaces
+from .._utils.head_start import start_compiling
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -101,6 +102,7 @@ def make_template_forward(
     forward : mne.Forward
         The forward solution, with free orientations.
     """
+    start_compiling()
     if isinstance(spacing, str):
         src = template_source_space(subjects_dir, spacing)
     else:

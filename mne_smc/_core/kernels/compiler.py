@@ -99,6 +99,9 @@ class _Cache(FunctionCache):
         stamp = _fingerprint(folder) if folder.is_dir() else self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
+    def is_empty(self) -> bool:
+        return not self._cache_file._load_index()
+
     def load_overload(self, *args: Any, **kwargs: Any) -> Any:
         with suppress(Exception):  # Whatever numba has changed, the kernel can still be compiled.
             return super().load_overload(*args, **kwargs)
@@ -116,6 +119,12 @@ def kernel(function: _Function) -> _Function:
     with suppress(Exception):
         compiled._cache = _Cache(function)  # As cache=True does; numba has no hook for the key.
     return cast(_Function, compiled)
+
+
+def would_fill_cache(function: Any) -> bool:
+    """Tell whether a kernel has yet to be compiled, and has a cache for that."""
+    stored = getattr(function, "_cache", None)
+    return isinstance(stored, _Cache) and not function.signatures and stored.is_empty()
 
 
 def helper(function: _Function) -> _Function:

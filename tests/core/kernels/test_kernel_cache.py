@@ -86,3 +86,15 @@ def test_classes_that_numba_has_dropped_cost_only_the_cache(run, tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["2", "None"], done.stderr
+
+
+def test_only_a_kernel_that_was_never_compiled_would_fill_the_cache(run):
+    def would_fill():
+        answer = compiler.would_fill_cache(importlib.import_module("toy.kernels.step").advance)
+        del sys.modules["toy.kernels.step"]
+        return answer
+
+    assert would_fill()
+    run()
+    assert not would_fill()
+    run()
