@@ -172,5 +172,5 @@ def apply_smc(
         if mean is not None:
             segment = segment._replace(deviations=mean.deviations[:, rows])
         get_wrapper = threads.start(lambda: Wrapper(request, recording, operator, noise_window))
-        posterior = fit_with_progress(request, operator, segment, threads)
-        return get_wrapper().wrap(posterior, segment.data[:, window], times, comment, request.seed)
+        outcome = fit_with_progress(request, operator, segment, threads)
+        return get_wrapper().wrap(outcome, segment.data[:, window], times, comment, request.seed)

@@ -16,7 +16,7 @@ from scipy.signal.windows import hann
 from .._core.common import Array, Seed, make_rng
 from .._core.fit import fit
 from .._core.model.segment import Segment
-from .._core.model.sources import gain_at, sorted_modes
+from .._core.model.sources import sorted_modes
 from .._core.options import Options, check_positive
 from .._core.threads import Threads
 from .._inputs.channels import (
@@ -111,8 +111,8 @@ def _add_steady_dipoles(
     """
     operator = make_operator(info, forward, cov.copy().as_diag(), Settings(), threads)
     segment, options = Segment(noise, in_time=False), Options(n_particles=BASELINE_PARTICLES)
-    found = fit(operator.sources, segment, options, make_rng(0), threads).get_configuration()
-    gain = gain_at(operator.sources, found.sources, found.positions)
+    posterior, gains = fit(operator.sources, segment, options, make_rng(0), threads)
+    found, gain = posterior.get_configuration(), gains[posterior.n_dipoles]
     fields = operator.whitening.colorer @ np.tensordot(gain, found.moments, ([0, 1], [0, 1]))
     cov["data"] = cov.data + fields @ fields.T / fields.shape[1]
 
@@ -182,7 +182,7 @@ def apply_smc_band(
         cov = _shrunk_covariance(noise, names, baseline.info)
         _add_steady_dipoles(cov, noise, epochs.info, forward, threads)
         operator = prepare(request._replace(noise_cov=cov), recording, threads, signal)
-        posterior = fit_with_progress(request, operator, Segment(signal, in_time=False), threads)
+        outcome = fit_with_progress(request, operator, Segment(signal, in_time=False), threads)
         times, comment = np.arange(signal.shape[1]) / sfreq, " + ".join(epochs.event_id)
         wrapper = Wrapper(request, recording, operator)
-        return wrapper.wrap(posterior, signal, times, comment, request.seed, freqs)
+        return wrapper.wrap(outcome, signal, times, comment, request.seed, freqs)

@@ -8,8 +8,7 @@ import numpy as np
 from mne.utils import ProgressBar
 
 from .._core.common import Array, Seed
-from .._core.estimates.posterior import Posterior
-from .._core.fit import OFFSET_NOTE
+from .._core.fit import OFFSET_NOTE, Outcome
 from .._core.model.segment import Segment
 from .._core.threads import Threads
 from .._inputs.channels import index_of
@@ -52,13 +51,13 @@ def _segments(recording: Recording, operator: Operator, jobs: list[Job]) -> Iter
             yield Segment(data[:, job.window], recording.nave**-0.5)
 
 
-def _summarise(outcomes: dict[int, Posterior | str], n_fits: int) -> None:
+def _summarise(outcomes: dict[int, Outcome | str], n_fits: int) -> None:
     """Warn once of the fits that failed, and of those that have doubts of their own."""
     errors, doubts = {}, {}
     for index, outcome in sorted(outcomes.items()):
         if isinstance(outcome, str):
             errors[index] = outcome
-        elif own := [message for message in outcome.warnings if message != OFFSET_NOTE]:
+        elif own := [message for message in outcome.posterior.warnings if message != OFFSET_NOTE]:
             doubts[index] = own[0]
     for messages, what in ((errors, "failed and are None (see .errors)"), (doubts, "are doubtful")):
         if messages:
@@ -76,7 +75,7 @@ def fit_many(
     """Prepare once, then fit and wrap each job."""
     seeds = draw_seeds(request, len(jobs))
     windows: dict[int, Array] = {}  # The data of the fits under way.
-    outcomes: dict[int, Posterior | str] = {}
+    outcomes: dict[int, Outcome | str] = {}
     results: list[SMCResult | None] = [None] * len(jobs)
 
     def tasks() -> Iterator[Task]:

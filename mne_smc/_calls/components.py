@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from .._core.common import Seed, make_rng
 from .._core.estimates.posterior import Posterior
-from .._core.fit import fit
+from .._core.fit import Outcome, fit
 from .._core.model.segment import Segment
 from .._core.model.sources import Sources
 from .._core.options import Options
@@ -55,13 +55,13 @@ def _is_a_pair(posterior: Posterior) -> bool:
 
 def _fit_map(
     sources: Sources, segment: Segment, options: Options, seed: int, threads: Threads
-) -> Posterior:
+) -> Outcome:
     """Return the posterior of a mirror pair if the map prefers one, and else of one dipole."""
     if options.symmetric:
         free = fit(sources, segment, replace(options, max_dipoles=2), make_rng(seed), threads)
-        if _is_a_pair(free):
+        if _is_a_pair(free.posterior):
             # Its limit of two is by design, and the residual variance tells of a poor fit.
-            return replace(free, warnings=())
+            return free._replace(posterior=replace(free.posterior, warnings=()))
     single = replace(options, max_dipoles=2, n_dipoles=1, symmetric=False)
     return fit(sources, segment, single, make_rng(seed), threads)
 
@@ -153,7 +153,7 @@ def apply_smc_ica(
         data = maps.data[index_of(operator.names, maps.ch_names)]
         for k in ProgressBar(chosen, mesg="Fitting"):
             segment = Segment(data[:, [k]])
-            posterior = _fit_map(operator.sources, segment, request.options, seeds[k], threads)
-            result = wrapper.wrap(posterior, segment.data, np.zeros(1), f"ICA{k:03}", seeds[k])
+            outcome = _fit_map(operator.sources, segment, request.options, seeds[k], threads)
+            result = wrapper.wrap(outcome, segment.data, np.zeros(1), f"ICA{k:03}", seeds[k])
             results.append(result)
     return gather()

@@ -9,10 +9,9 @@ import numpy as np
 from mne.utils import logger
 
 from .._core.common import Array, Seed, make_rng
-from .._core.estimates.posterior import Posterior
-from .._core.fit import OFFSET_NOTE, fit
+from .._core.estimates.deferred import derive
+from .._core.fit import OFFSET_NOTE, Outcome, fit
 from .._core.model.segment import Segment
-from .._core.model.sources import gain_at
 from .._core.options import Options
 from .._core.threads import Threads
 from .._inputs.channels import check_type, index_of
@@ -158,25 +157,27 @@ def make_segment(recording: Recording, data: Array, window: slice) -> Segment:
     return Segment(data, recording.nave**-0.5, window, recording.baseline)
 
 
-def check_posterior(posterior: Posterior) -> Posterior:
+def check_outcome(outcome: Outcome) -> Outcome:
     """Add what the moments say about the data's units to a posterior's warnings."""
-    return replace(posterior, warnings=(*posterior.warnings, *check_moments(posterior)))
+    warnings = *outcome.posterior.warnings, *check_moments(outcome.posterior)
+    return outcome._replace(posterior=replace(outcome.posterior, warnings=warnings))
 
 
 def fit_with_progress(
     request: Request, operator: Operator, segment: Segment, threads: Threads
-) -> Posterior:
+) -> Outcome:
     """Fit one segment, with a progress bar and any warnings."""
     rng = make_rng(request.seed)
     with tempering_bar() as progress:
-        posterior = fit(operator.sources, segment, request.options, rng, threads, progress)
-    posterior = check_posterior(posterior)
+        outcome = fit(operator.sources, segment, request.options, rng, threads, progress)
+    outcome = check_outcome(outcome)
+    posterior = outcome.posterior
     for message in posterior.warnings:
         # Offsets that are the user's slip have their own warning.
         (logger.info if message == OFFSET_NOTE else warn)(message)
     chance = posterior.n_dipoles_probability.max()
     logger.info("Dipoles found: %d (probability %.2f)", posterior.n_dipoles, chance)
-    return posterior
+    return outcome
 
 
 class Wrapper:
@@ -206,7 +207,7 @@ class Wrapper:
 
     def wrap(
         self,
-        posterior: Posterior,
+        outcome: Outcome,
         data: Array,
         times: Array,
         comment: str,
@@ -214,11 +215,8 @@ class Wrapper:
         freqs: Array | None = None,
     ) -> SMCResult:
         """Return the result of a fit to `data`, the window's samples in the operator's order."""
-        operator = self._operator
-        fields = {
-            count: gain_at(operator.sources, found.sources, found.positions) @ self._colorer.T
-            for count, found in posterior.configurations.items()
-        }
+        operator, posterior, colorer = self._operator, outcome.posterior, self._colorer
+        fields = derive(outcome.gains, lambda gain: np.tensordot(gain, colorer, (2, 1)))
         record = Record(
             times=times,
             nave=self._nave,

@@ -11,8 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from .._core.common import make_rng
-from .._core.estimates.posterior import Posterior
-from .._core.fit import fit
+from .._core.fit import Outcome, fit
 from .._core.model.segment import Segment
 from .._core.model.sources import Sources
 from .._core.options import Options
@@ -20,7 +19,7 @@ from .._core.threads import Threads, resolve_n_jobs
 from .._inputs.channels import check_values
 from .._results.results import SMCResults
 from .._utils.logging import warn
-from .steps import check_posterior
+from .steps import check_outcome
 
 #: A backend that hands over its results all at once gets this many fits at a time.
 CHUNK = 32
@@ -66,21 +65,21 @@ def _writable(item: Any) -> Any:
     return type(item)(*map(_writable, item)) if is_named_tuple else item
 
 
-def _fit_one(shared: Shared, task: Task) -> tuple[int, Posterior | str]:
-    """Return the task's number, and its posterior or the reason why there is none."""
+def _fit_one(shared: Shared, task: Task) -> tuple[int, Outcome | str]:
+    """Return the task's number, and its outcome or the reason why there is none."""
     try:
         check_values(task.segment.data, shared.names)
         rng, progress = make_rng(task.seed), shared.check_wanted
         with Threads(1) as threads:
-            posterior = fit(shared.sources, task.segment, shared.options, rng, threads, progress)
-        return task.number, check_posterior(posterior)
+            outcome = fit(shared.sources, task.segment, shared.options, rng, threads, progress)
+        return task.number, check_outcome(outcome)
     except Exception as error:  # Whatever went wrong, the other fits are worth keeping.
         return task.number, f"{type(error).__name__}: {error}"
 
 
 def _outcomes(
     shared: Shared, tasks: Iterable[Task], n_jobs: int | None
-) -> Generator[tuple[int, Posterior | str], None, None]:
+) -> Generator[tuple[int, Outcome | str], None, None]:
     calls = (delayed(_fit_one)(shared, task) for task in tasks)
     workers = partial(Parallel, resolve_n_jobs(n_jobs), prefer="threads", mmap_mode="c")
     try:
@@ -98,7 +97,7 @@ def _outcomes(
 @contextmanager
 def running(
     shared: Shared, tasks: Iterable[Task], n_jobs: int | None
-) -> Iterator[Iterator[tuple[int, Posterior | str]]]:
+) -> Iterator[Iterator[tuple[int, Outcome | str]]]:
     """Give the outcomes as they come, and stop the workers when the block is left."""
     outcomes = _outcomes(shared, tasks, n_jobs)
     try:

@@ -1,6 +1,7 @@
 """The dipole samplers for plain arrays."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,12 @@ def prepare_arrays(
     return sources, values
 
 
+def _with_every_count(posterior: Posterior) -> Posterior:
+    """Make every estimate now, as a caller gets plain dicts, and may change the arrays later."""
+    configurations, assessments = dict(posterior.configurations), dict(posterior.assessments)
+    return replace(posterior, configurations=configurations, assessments=assessments)
+
+
 def fit_arrays(
     gain: ArrayLike,
     data: ArrayLike,
@@ -98,10 +105,10 @@ def fit_arrays(
     checked, generator = Options.from_keywords(options), make_rng(rng)
     with Threads(n_jobs) as threads:
         sources, values = prepare_arrays(gain, data, positions, location_prior, checked, threads)
-        posterior = fit(sources, Segment(values), checked, generator, threads)
+        posterior = fit(sources, Segment(values), checked, generator, threads).posterior
     for message in posterior.warnings:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return posterior
+    return _with_every_count(posterior)
 
 
 def fit_full_smc(
@@ -147,6 +154,8 @@ def fit_full_smc(
             )
         run = temper(FullModel(sources, values[:, 0], options), n_particles, make_rng(rng))
     particles = make_particles(Run(run.state[0], *run[1:]), sources.space, max_dipoles)
-    estimator = Estimator(sources, Window(values, 1.0), options, False, NO_MIRROR)
-    configurations, assessments = estimator.estimate(particles)
+    estimator = Estimator(sources, Window(values, 1.0, True), options, False, NO_MIRROR)
+    estimates = estimator.estimate(sources, particles)
+    configurations = {count: found.configuration for count, found in estimates.items()}
+    assessments = {count: found.assessment for count, found in estimates.items()}
     return Posterior(particles, run.history, configurations, 1.0, 1, 0.0, 0.0, (), assessments)

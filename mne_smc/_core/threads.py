@@ -34,7 +34,7 @@ _n_users = 0
 
 
 @contextmanager
-def _serial_blas() -> Iterator[None]:
+def serial_blas() -> Iterator[None]:
     """Limit BLAS until the last of several concurrent fits has ended."""
     global _n_users
     with _lock:
@@ -107,7 +107,7 @@ class Threads:
         self._deferred: list[Callable[[], object]] = []
 
     def __enter__(self) -> "Threads":
-        self._stack.enter_context(_serial_blas())
+        self._stack.enter_context(serial_blas())
         self._pool = self._stack.enter_context(ThreadPoolExecutor(max(self.count - 1, 1)))
         return self
 

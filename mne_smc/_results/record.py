@@ -1,5 +1,6 @@
 """The plain records behind a result, which tables, summaries, files and pictures take."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -51,7 +52,7 @@ class Fit(NamedTuple):
     layout: Layout
     info: mne.Info  # of the fitted channels
     data: Array  # (n_channels, n_times), projected
-    fields: dict[int, Array]  # by count: (n_dipoles, n_orient, n_channels), the dipoles' gain
+    fields: Mapping[int, Array]  # by count: (n_dipoles, n_orient, n_channels), the dipoles' gain
     record: Record
     n_dipoles: int
     # (rank, n_channels); it is blind to all that the fit ignored. Version 1 files have none.

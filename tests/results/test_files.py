@@ -22,7 +22,7 @@ DATA = Path(__file__).parents[1] / "data"
 
 def contents(result):
     fit = fit_of(result)
-    return asdict(fit.posterior), fit.layout, fit.data, fit.fields, fit.record, fit.whitener
+    return asdict(fit.posterior), fit.layout, fit.data, dict(fit.fields), fit.record, fit.whitener
 
 
 @pytest.mark.parametrize("kind", ["volume", "fixed", "empty", "other count"])

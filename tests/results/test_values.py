@@ -201,7 +201,8 @@ def test_nothing_handed_out_can_corrupt_the_result(cortex, fixed, tmp_path):
         result.moments *= 1e9
     before = read_smc(tmp_path / "before-smc.h5")
     assert repr(result) == repr(before)
-    for name in ("layout", "data", "fields", "record", "found", "assessment", "whitener"):
+    np.testing.assert_equal(dict(fit_of(result).fields), fit_of(before).fields)
+    for name in ("layout", "data", "record", "found", "assessment", "whitener"):
         np.testing.assert_equal(getattr(fit_of(result), name), getattr(fit_of(before), name))
     np.testing.assert_equal((result.particles, result.history), (before.particles, before.history))
     np.testing.assert_array_equal(result.stc.data, before.stc.data)

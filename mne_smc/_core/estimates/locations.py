@@ -39,13 +39,21 @@ class Particles(NamedTuple):
     log_likelihood: Array
 
 
+class Draws(NamedTuple):
+    """The particles that have one number of dipoles, with each dipole in a column of its own."""
+
+    sources: Array  # (n_draws, n_dipoles)
+    positions: Array  # (n_draws, n_dipoles, 3)
+    weights: Array  # (n_draws,), which sum to 1
+
+
 class Locations(NamedTuple):
     """Where the dipoles are, given their number."""
 
     sources: Array  # (n_dipoles,)
     positions: Array  # (n_dipoles, 3)
-    probability: Array  # (n_dipoles, n_sources)
     covariance: Array  # (n_dipoles, 3, 3), about the positions
+    draws: Draws
 
 
 class Blur(NamedTuple):
@@ -97,6 +105,17 @@ def _blurred_map(
     return probability
 
 
+def make_maps(draws: Draws, points: Array, blur: Blur | None) -> Array:
+    """Return each dipole's probability at the source `points`, shape (n_dipoles, n_sources)."""
+    maps = np.empty((draws.sources.shape[1], len(points)))
+    for k, sources in enumerate(draws.sources.T):
+        if blur is None:
+            maps[k] = np.bincount(sources, draws.weights, len(points))
+        else:
+            maps[k] = _blurred_map(sources, draws.positions[:, k], draws.weights, blur, points)
+    return maps
+
+
 def locate(
     particles: Particles, count: int, peaks: Array, points: Array, off_grid: bool, blur: Blur | None
 ) -> Locations:
@@ -106,9 +125,8 @@ def locate(
     They vary less between seeds than this count's own peaks, so each stays if it is close to one.
     """
     if not count:
-        return Locations(
-            np.empty(0, int), points[:0], np.empty((0, len(points))), np.empty((0, 3, 3))
-        )
+        draws = Draws(np.empty((1, 0), int), np.empty((1, 0, 3)), np.ones(1))
+        return Locations(np.empty(0, int), points[:0], np.empty((0, 3, 3)), draws)
     weights = particles.weights * (particles.n_dipoles == count)
     rows = np.flatnonzero(weights > 1e-6 * weights.max())
     weights = particles.weights[rows] / particles.weights[rows].sum()
@@ -128,24 +146,18 @@ def locate(
     core = np.partition(np.einsum("pdx,pdx->dp", gaps, gaps), rank)[:, rank]
     stays = ((peaks[:count] - positions) ** 2).sum(axis=1) < core
     positions = np.where(stays[:, None], peaks[:count], positions)
-    probability = np.array([np.bincount(column, weights, len(points)) for column in sources.T])
 
+    draws = Draws(sources, samples, weights)
     visited = np.unique(sources)
-    cost = cdist(positions, points[visited]) if off_grid or blur else -probability[:, visited]
+    if off_grid or blur:
+        cost = cdist(positions, points[visited])
+    else:
+        cost = -make_maps(draws, points, None)[:, visited]
     chosen = visited[linear_sum_assignment(cost)[1]]
     on_grid = np.linalg.norm(positions - points[chosen], axis=1) < (1e-4 if off_grid else np.inf)
     positions = np.where(on_grid[:, None], points[chosen], positions)
-    if blur is not None:
-        probability = np.array(
-            [
-                _blurred_map(sources[:, k], samples[:, k], weights, blur, points)
-                for k in range(count)
-            ]
-        )
     gaps = samples - positions
-    return Locations(
-        chosen, positions, probability, np.einsum("p,pdx,pdy->dxy", weights, gaps, gaps)
-    )
+    return Locations(chosen, positions, np.einsum("p,pdx,pdy->dxy", weights, gaps, gaps), draws)
 
 
 def credible_region(probability: Array, level: float) -> Array:

@@ -1,5 +1,6 @@
 """What a fit returns, in arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -90,13 +91,13 @@ class Posterior:
 
     particles: Particles
     history: History
-    configurations: dict[int, Configuration]
+    configurations: Mapping[int, Configuration]
     n_effective_samples: float
     n_components: int
     background: float
     gain_error: float
     warnings: tuple[str, ...]
-    assessments: dict[int, Assessment] = field(default_factory=dict)
+    assessments: Mapping[int, Assessment] = field(default_factory=dict)
     position_error: float = 0.0
     monte_carlo_error: float = np.nan
 

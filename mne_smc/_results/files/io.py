@@ -1,6 +1,7 @@
 """Write and read one fit, a set of them, or a group."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from os import PathLike
 from pathlib import Path
@@ -49,7 +50,7 @@ class _Encoder:
             value = {item.name: getattr(value, item.name) for item in fields(value)}
         elif hasattr(value, "_asdict"):
             value = value._asdict()
-        if isinstance(value, dict):  # All counts share one pool, as all fits do.
+        if isinstance(value, Mapping):  # All counts share one pool, as all fits do.
             return {
                 key: self.encode(item, field if isinstance(key, int) else f"{field}/{key}")
                 for key, item in value.items()
