@@ -1,5 +1,7 @@
 """What the calls hand the core, and how they behave among threads and on Ctrl-C."""
 
+import threading
+
 import joblib
 import mne
 import numpy as np
@@ -132,3 +134,36 @@ def test_a_steady_rhythms_field_joins_the_covariance(case):
     # A Hann taper leaves half the amplitude in each neighbouring bin: 1.5 in six coefficients.
     expected = 1.5 / 6 * 50e-9**2 * np.outer(field, field)
     assert np.linalg.norm(cov.data - before - expected) < 0.3 * np.linalg.norm(expected)
+
+
+def test_a_task_that_waits_for_a_busy_thread_is_taken_over():
+    release, squares = threading.Event(), np.zeros(6)
+
+    def square(_, start, stop):
+        squares[start:stop] = np.arange(start, stop) ** 2
+
+    with Threads(2) as threads:
+        get_blocker = threads.start(lambda: release.wait(60))
+        assert threads.start(threading.get_ident)() == threading.get_ident()
+        threads.defer(threads.begin(square, [0, 2, 4, 6]))
+        threads.finish()
+        release.set()
+        assert get_blocker()
+    np.testing.assert_array_equal(squares, [0, 1, 4, 9, 16, 25])
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        (np.s_[7], np.nan, "holds NaN or infinity for MEG"),
+        (np.s_[:, 3 * 11], np.inf, "source point 11 is not finite"),
+        (np.s_[:], 0, "zero at every source point"),
+    ],
+)
+def test_every_call_refuses_a_broken_gain(case, epochs, n_jobs, place, value, message):
+    case.forward["sol"]["data"][place] = value
+    calls = mne_smc.apply_smc, mne_smc.apply_smc_epochs, mne_smc.make_smc_operator
+    for call, data in zip(calls, (case.evoked, epochs, case.evoked.info), strict=True):
+        with pytest.raises(ValueError, match=message):
+            call(data, *case.inputs[1:], n_jobs=n_jobs)

@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
-from oracle import enumerate_paper, enumerate_sets, make_toy, prepare
+from oracle import POSITIONS, enumerate_paper, enumerate_sets, make_toy, pose_default, prepare
 from scipy import stats
 from scipy.special import softmax
 
+from mne_smc._core.kernels import moves
 from mne_smc._core.kernels.moves import Schedule
 from mne_smc._core.kernels.state import SATELLITE, Population
 from mne_smc._core.model import prior as priors
 from mne_smc._core.model.problem import OFF_GRID, pose_known
+from mne_smc._core.model.segment import Segment
 from mne_smc._core.options import Options
 from mne_smc._core.samplers.dipoles import DipoleModel, count_sources
 from mne_smc._core.threads import Threads
@@ -143,3 +145,47 @@ def test_move_keeps_the_prior_of_the_full_model(move, jitter, monkeypatch):
     assert_follows(off_grid, np.array([1 - prior.off_grid, prior.off_grid]))
     assert stats.kstest(marks[off_grid, :3].ravel(), stats.uniform(-0.5, 1).cdf).pvalue > ALPHA
     assert stats.kstest(marks[:, 3] * prior.strength_rate, stats.expon.cdf).pvalue > ALPHA
+
+
+def test_deciding_on_the_ties_first_keeps_the_posterior():
+    """A factor moved from the prior of a satellite to its tie sends every birth past the screen."""
+    gain, data = make_toy(n_times=6)
+    sources = prepare(np.tile(gain, 3), np.vstack([POSITIONS + 0.003 * k for k in range(3)]))
+    problem = pose_default(sources, Segment(data), Options(n_dipoles=1, subgrid=False))[0]
+    prior, shift = problem.prior, moves.SCREENED + 1
+    screened = prior._replace(
+        near_mass=prior.near_mass * np.exp(-shift),
+        log_size=prior.log_size - shift * np.arange(prior.log_size.shape[1]),
+    )
+    counts, rng = [], np.random.default_rng(0)
+    with Threads() as threads:
+        for each in (prior, screened):
+            model = DipoleModel(problem._replace(prior=each), sources.space.grid, threads)
+            population = priors.draw_population(prior, 3000, rng)
+            model.sweep(population, 1.0, 150, rng)
+            counts.append(population.count - 1)
+    assert np.mean(counts[0]) > 0.2
+    assert stats.ttest_ind(*counts).pvalue > ALPHA
+
+
+def test_recorded_states_are_those_of_shorter_sweeps():
+    gain, data = make_toy(n_times=6)
+    sources = prepare(gain)
+    problem = pose_default(sources, Segment(data), Options(poisson_mean=1.0))[0]
+    with Threads(2) as threads:
+        model = DipoleModel(problem, sources.space.grid, threads)
+        start, rows = (
+            priors.draw_population(problem.prior, 50, np.random.default_rng(0)),
+            np.arange(50),
+        )
+        states = model.select(start, np.tile(rows, 3))
+        scores = model.sweep(model.select(start, rows), 1.0, 2, np.random.default_rng(1), states)
+        for k in range(3):
+            alone = model.select(start, rows)
+            after = model.sweep(alone, 1.0, 2 * (k + 1), np.random.default_rng(1))[1]
+            np.testing.assert_array_equal(scores[k + 1], after)
+            used = np.arange(alone.points.shape[1]) < alone.count[:, None]
+            recorded = model.select(states, 50 * k + rows)
+            np.testing.assert_array_equal(recorded.count, alone.count)
+            np.testing.assert_array_equal(recorded.marks[used], alone.marks[used])
+    assert not np.allclose(scores[1], scores[3])
