@@ -13,7 +13,7 @@ import heads
 import mne
 import numpy as np
 import simulations
-from stopwatch import REPOSITORY, Stopwatch, checked_out
+from stopwatch import REPOSITORY, Stopwatch, checked_out, first_demo
 from tables import Row, mean_and_error, show
 from threadpoolctl import threadpool_limits
 
@@ -86,6 +86,8 @@ def against_release(auditory: tuple, epochs: tuple) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     cases = [simulations.on_grid([1] * (2 + k % 3), bool(k % 2), rng) for k in range(12)]
     with checked_out(RELEASE) as release:
+        demos = [(first_demo(REPOSITORY), first_demo(release)) for _ in range(2)]
+        yield as_row("The demo's first run", demos)
         with Stopwatch(REPOSITORY) as now, Stopwatch(release) as then:
             first = both("apply_smc", auditory, rng=0, **N100M)
         with Stopwatch(REPOSITORY) as now, Stopwatch(release) as then:
@@ -94,7 +96,7 @@ def against_release(auditory: tuple, epochs: tuple) -> Iterator[Row]:
             )
             paper = [both("apply_smc", case.inputs, rng=0, **simulations.PAPER) for case in cases]
             yield as_row("The paper's model", paper[1:])  # The first may have compiled more.
-            rounds = [both("apply_smc", auditory, rng=seed, **N100M) for seed in range(10)]
+            rounds = [both("apply_smc", auditory, rng=seed, **N100M) for seed in range(30)]
             yield as_row("The right ear's N100m", rounds)
             rounds = [both("apply_smc_epochs", epochs, rng=k, n_jobs=1, **SPIKE) for k in range(2)]
             yield as_row(f"{N_SPIKES} EEG spikes; one core", rounds)
@@ -105,8 +107,10 @@ def averages(inputs: tuple) -> Iterator[Row]:
     auditory = partial(fit, inputs, **N100M)
     auditory()()  # This compiles the sampler, or loads it.
     yield compare_time("The right ear's N100m, over dSPM", auditory(), dspm(inputs), 5)
-    yield compare_time("One thread, over two", auditory(n_jobs=1), auditory(n_jobs=2))
-    yield compare_time("10,000 particles, over 1,000", auditory(n_particles=10_000), auditory(), 3)
+    yield compare_time("One thread, over two", auditory(n_jobs=1), auditory(n_jobs=2), 30)
+    many = partial(auditory, n_particles=10_000)
+    yield compare_time("The same with 10,000 particles", many(n_jobs=1), many(n_jobs=2), 3)
+    yield compare_time("10,000 particles, over 1,000", many(), auditory(), 3)
     short, long = (next(simulations.whole_epochs(1, 0, end)).inputs for end in (0.5, 5.0))
     yield compare_time("A whole epoch of two sources, over dSPM", fit(short), dspm(short), 3)
     yield compare_time("The same in 5 s of data, over 0.5 s", fit(long), fit(short), 3)

@@ -26,6 +26,15 @@ def checked_out(revision: str) -> Iterator[Path]:
         yield Path(folder)
 
 
+def first_demo(folder: Path) -> float:
+    """Time the demo of the package in a folder, with no code compiled yet, not even MNE's."""
+    with tempfile.TemporaryDirectory() as cache:
+        env, start = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+        command = [sys.executable, "-m", "mne_smc", "demo"]
+        subprocess.run(command, cwd=folder, env=env, capture_output=True, check=True)
+        return time.perf_counter() - start
+
+
 class Stopwatch:
     """A process that imports the package from a folder, and starts with no compiled code."""
 

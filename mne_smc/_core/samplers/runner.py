@@ -55,7 +55,7 @@ class Runner:
 
         Their scores are returned, with a row for the start and one for each block.
         """
-        if not all(field.flags.carray for field in population):
+        if not all(field.flags.carray for field in (*population, *states)):
             raise ValueError("Particles are moved in place, so they must be writable C arrays.")
         scores = np.empty((1 + len(states.count) // len(seeds), len(seeds)))
         if guide is not self._guide:
