@@ -15,7 +15,8 @@ from .._inputs.operator import SMCOperator
 from .._inputs.recording import Interval, find_window, read_evoked
 from .._inputs.replicates import read_mean
 from .._results.result import SMCResult
-from .._utils.logging import announce_compilation, verbose
+from .._utils.compilation import awaiting_kernels
+from .._utils.logging import verbose
 from .steps import Wrapper, check, fit_with_progress, make_segment, modelled_channels, prepare
 
 
@@ -165,7 +166,7 @@ def apply_smc(
     times = recording.times[window].copy()
     request = check(forward, noise_cov, keywords, rng, len(times))
     logger.info("Fitting dipoles to %d samples from %.4g to %.4g s", len(times), *times[[0, -1]])
-    with Threads(n_jobs) as threads, announce_compilation():
+    with Threads(n_jobs) as threads, awaiting_kernels():
         operator = prepare(request, recording, threads, mean=mean)
         rows = index_of(operator.names, recording.info.ch_names)
         segment = make_segment(recording, recording.read(0)[rows], window)

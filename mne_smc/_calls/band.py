@@ -30,7 +30,8 @@ from .._inputs.channels import (
 from .._inputs.preparation import Settings, make_operator
 from .._inputs.recording import Recording, good_epochs, read_epochs
 from .._results.result import SMCResult
-from .._utils.logging import announce_compilation, verbose
+from .._utils.compilation import awaiting_kernels
+from .._utils.logging import verbose
 from .steps import Wrapper, check, fit_with_progress, prepare
 
 #: The baseline has to give at least this many real coefficients per channel.
@@ -177,7 +178,7 @@ def apply_smc_band(
     for values in (signal, noise):
         check_values(values, names)
     logger.info("Fitting dipoles to %d epochs at %d frequencies", len(epochs), len(freqs))
-    with Threads(n_jobs) as threads, announce_compilation():
+    with Threads(n_jobs) as threads, awaiting_kernels():
         noise *= level / noise_level
         cov = _shrunk_covariance(noise, names, baseline.info)
         _add_steady_dipoles(cov, noise, epochs.info, forward, threads)

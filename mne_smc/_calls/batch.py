@@ -24,7 +24,8 @@ from .._inputs.recording import (
 )
 from .._results.result import SMCResult
 from .._results.results import SMCResults
-from .._utils.logging import announce_compilation, verbose, warn
+from .._utils.compilation import awaiting_kernels
+from .._utils.logging import verbose, warn
 from .steps import Request, Wrapper, check, draw_seeds, make_segment, prepare
 from .workers import UNFINISHED, Shared, Task, keeping_finished, running
 
@@ -98,7 +99,7 @@ def fit_many(
         errors = {index: reason for index, reason in enumerate(reasons) if isinstance(reason, str)}
         return SMCResults(results, errors, [job.label for job in jobs])
 
-    with keeping_finished(gather), Threads(n_jobs) as threads, announce_compilation():
+    with keeping_finished(gather), Threads(n_jobs) as threads, awaiting_kernels():
         operator = prepare(request, recording, threads)
         wrapper = Wrapper(request, recording, operator, noise_window)
         threads.finish()

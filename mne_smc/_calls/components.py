@@ -24,7 +24,8 @@ from .._inputs.recording import read_evoked
 from .._results.result import SMCResult
 from .._results.results import SMCResults
 from .._template.sensors import has_position
-from .._utils.logging import announce_compilation, verbose
+from .._utils.compilation import awaiting_kernels
+from .._utils.logging import verbose
 from .steps import Wrapper, check, draw_seeds, prepare_maps
 from .workers import UNFINISHED, keeping_finished
 
@@ -145,7 +146,7 @@ def apply_smc_ica(
         padded = [*results, *[None] * len(unfinished)]
         return SMCResults(padded, dict.fromkeys(unfinished, UNFINISHED), labels)
 
-    with keeping_finished(gather), Threads(n_jobs) as threads, announce_compilation():
+    with keeping_finished(gather), Threads(n_jobs) as threads, awaiting_kernels():
         operator = prepare_maps(request, recording, threads)
         wrapper = Wrapper(
             request, recording._replace(info=_with_positions(recording.info, operator)), operator

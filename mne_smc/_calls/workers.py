@@ -72,7 +72,8 @@ def _fit_one(shared: Shared, task: Task) -> tuple[int, Outcome | str]:
         rng, progress = make_rng(task.seed), shared.check_wanted
         with Threads(1) as threads:
             outcome = fit(shared.sources, task.segment, shared.options, rng, threads, progress)
-        return task.number, check_outcome(outcome)
+        # What a deferred estimate keeps would add up over many fits, and its errors belong here.
+        return task.number, check_outcome(outcome.complete())
     except Exception as error:  # Whatever went wrong, the other fits are worth keeping.
         return task.number, f"{type(error).__name__}: {error}"
 

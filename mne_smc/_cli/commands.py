@@ -3,9 +3,11 @@
 import argparse
 import re
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import joblib
 import mne
 
 from .._calls.apply import apply_smc
@@ -91,4 +93,7 @@ def _demo(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Run the command that was parsed."""
-    {"demo": _demo, "fit": _fit, "group": run_group}[args.command](args)
+    # One job also rules out the process that compiles the sampler beside the forward solution.
+    is_serial = getattr(args, "n_jobs", None) == 1
+    with joblib.parallel_config(n_jobs=1) if is_serial else nullcontext():
+        {"demo": _demo, "fit": _fit, "group": run_group}[args.command](args)

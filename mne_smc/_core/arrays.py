@@ -1,7 +1,6 @@
 """The dipole samplers for plain arrays."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,12 +61,6 @@ def prepare_arrays(
     return sources, values
 
 
-def _with_every_count(posterior: Posterior) -> Posterior:
-    """Make every estimate now, as a caller gets plain dicts, and may change the arrays later."""
-    configurations, assessments = dict(posterior.configurations), dict(posterior.assessments)
-    return replace(posterior, configurations=configurations, assessments=assessments)
-
-
 def fit_arrays(
     gain: ArrayLike,
     data: ArrayLike,
@@ -105,10 +98,10 @@ def fit_arrays(
     checked, generator = Options.from_keywords(options), make_rng(rng)
     with Threads(n_jobs) as threads:
         sources, values = prepare_arrays(gain, data, positions, location_prior, checked, threads)
-        posterior = fit(sources, Segment(values), checked, generator, threads).posterior
+        posterior = fit(sources, Segment(values), checked, generator, threads).complete().posterior
     for message in posterior.warnings:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return _with_every_count(posterior)
+    return posterior
 
 
 def fit_full_smc(

@@ -39,6 +39,15 @@ class Outcome(NamedTuple):
     posterior: Posterior
     gains: Mapping[int, Array]
 
+    def complete(self) -> "Outcome":
+        """Return it with plain dicts, in which the estimates for every count are made."""
+        posterior = replace(
+            self.posterior,
+            configurations=dict(self.posterior.configurations),
+            assessments=dict(self.posterior.assessments),
+        )
+        return Outcome(posterior, dict(self.gains))
+
 
 def fit(
     sources: Sources,

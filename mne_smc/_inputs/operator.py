@@ -7,7 +7,8 @@ import mne
 from mne.utils import logger
 
 from .._core.threads import Threads
-from .._utils.logging import announce_compilation, verbose, warn
+from .._utils.compilation import awaiting_kernels
+from .._utils.logging import verbose, warn
 from .channels import check_type
 from .ica import ICAs
 from .noise.rank import Rank
@@ -93,7 +94,7 @@ def make_smc_operator(
     check_type("forward", forward, mne.Forward, "an mne.Forward")
     check_type("noise_cov", noise_cov, mne.Covariance, "an mne.Covariance")
     settings = Settings(rank, loose, location_prior, ica)
-    with Threads(n_jobs) as threads, announce_compilation():
+    with Threads(n_jobs) as threads, awaiting_kernels():
         record = make_operator(info, forward, noise_cov, settings, threads)
     # Each fit checks the positions of its own data, so the operator does not keep these doubts.
     announce_doubts(record, check_positions(info, record.names, record.types, record.frames))

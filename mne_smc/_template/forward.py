@@ -10,7 +10,7 @@ from mne.utils import logger, verbose
 
 from .._core.common import Array
 from .._inputs.channels import check_type
-from .._utils.head_start import start_compiling
+from .._utils.compilation import start_compiling
 from .._utils.logging import warn
 from .head import make_conductor
 from .sensors import has_position, place_head

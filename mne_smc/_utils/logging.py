@@ -10,10 +10,8 @@ from typing import Any, TypeVar, cast
 
 import mne
 from mne.utils import ProgressBar, logger
-from numba.core import event
 
 from .._core.samplers.tempering import Progress
-from .head_start import LONGEST_WAIT, end_compiling, is_compiling
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -108,33 +106,6 @@ def warn(message: str) -> None:
     """Issue a RuntimeWarning that points at the user's code."""
     if _levels.current() <= logging.WARNING:
         mne.utils.warn(message, module="mne_smc", ignore_namespaces=("mne", "mne_smc"))
-
-
-class _CompilationNotice(event.Listener):
-    announced = False
-
-    @classmethod
-    def announce(cls) -> None:
-        if not cls.announced:
-            cls.announced = True
-            logger.info("Compiling the sampler. This happens once and takes about ten seconds.")
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("mne_smc"):
-            self.announce()
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-@contextmanager
-def announce_compilation() -> Iterator[None]:
-    """Say so if a kernel is not in the cache, and wait for any process that is putting it there."""
-    if is_compiling():
-        _CompilationNotice.announce()
-        end_compiling(LONGEST_WAIT)
-    with event.install_listener("numba:compile", _CompilationNotice()):
-        yield
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import numpy as np
 from mne.utils import verbose
 from scipy.io import loadmat
 
-from .._utils.head_start import start_compiling
+from .._utils.compilation import start_compiling
 from ._fetch import fetch
 from ._template import Folder, template_source_space
 

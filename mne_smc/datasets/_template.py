@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from .._core.common import Array, Seed, make_rng
 from .._template.sources import declare_volume
 from .._template.subject import CORTEX, SUBJECT, write_mri, write_surfaces
-from .._utils.head_start import start_compiling
+from .._utils.compilation import start_compiling
 
 Folder: TypeAlias = str | os.PathLike[str]
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from wrong_head import WINDOW, bell, record
 
-from mne_smc import apply_smc
+from mne_smc import apply_smc, apply_smc_windows
 from mne_smc._calls import steps
+from mne_smc._core.estimates.estimator import Estimator
 from mne_smc._core.fit import fit
 
 
@@ -36,3 +37,22 @@ def test_other_counts_need_neither_the_gain_nor_the_inputs(monkeypatch):
         left = np.sum(ours.residual.data**2)
         total = np.sum((ours.fitted.data + ours.residual.data) ** 2)
         assert ours.explained_variance == pytest.approx(1 - left / total, abs=1e-3)
+
+
+def test_in_a_set_a_failed_estimate_costs_only_its_own_fit(monkeypatch):
+    complete = Estimator.complete
+
+    def fail_for_a_doubtful_dipole(self, locations, *rest):
+        if len(locations.sources) == 3 and self.window.white.shape[1] == n_times:
+            raise np.linalg.LinAlgError("singular")
+        return complete(self, locations, *rest)
+
+    inputs = record(16, {0: bell(0.1), 2: bell(0.1, size=12e-9)})
+    windows, options = [(0.05, 0.15), (0.06, 0.14)], {"rng": 0, "poisson_mean": 1.0}
+    first = apply_smc_windows(*inputs, windows=windows, **options)[0]
+    assert first.n_dipoles != 3
+    n_times = len(first.times)
+    monkeypatch.setattr(Estimator, "complete", fail_for_a_doubtful_dipole)
+    with pytest.warns(RuntimeWarning, match="1 of 2 fits failed"):
+        results = apply_smc_windows(*inputs, windows=windows, **options)
+    assert results.errors == {0: "LinAlgError: singular"}

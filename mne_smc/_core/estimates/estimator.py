@@ -89,7 +89,7 @@ class Estimator:
         counts = np.flatnonzero(chances).tolist()
         peaks = find_intensity_peaks(particles.positions, particles.weights, counts[-1])
         later, recipes = copy(self), {}
-        later.window = replace(self.window)
+        later.window = replace(self.window)  # This copy gets none of the cached matrices.
         for count in counts:
             locations = locate(particles, count, peaks, self.points, self.off_grid, self.blur)
             gain = gain_at(sources, locations.sources, locations.positions)

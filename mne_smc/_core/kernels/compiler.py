@@ -124,7 +124,8 @@ def kernel(function: _Function) -> _Function:
 def would_fill_cache(function: Any) -> bool:
     """Tell whether a kernel has yet to be compiled, and has a cache for that."""
     stored = getattr(function, "_cache", None)
-    return isinstance(stored, _Cache) and not function.signatures and stored.is_empty()
+    is_due = getattr(function, "signatures", None) == []  # It has none if the JIT is off.
+    return is_due and isinstance(stored, _Cache) and stored.is_empty()
 
 
 def helper(function: _Function) -> _Function:

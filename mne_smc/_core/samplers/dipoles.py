@@ -115,8 +115,9 @@ class DipoleModel:
         If there are `states`, the sweep is repeated until it has filled them, a block each time.
         """
         seeds = rng.integers(2**64, size=len(population.count), dtype=np.uint64)
+        states = population if states is None else states
         return self._runner.sweep(
-            population, self._guide, exponent, self._rates, n_rounds, seeds, states or population
+            population, self._guide, exponent, self._rates, n_rounds, seeds, states
         )
 
     def follow_residual(

@@ -57,7 +57,8 @@ class Runner:
         """
         if not all(field.flags.carray for field in (*population, *states)):
             raise ValueError("Particles are moved in place, so they must be writable C arrays.")
-        scores = np.empty((1 + len(states.count) // len(seeds), len(seeds)))
+        n_states = len(states.count) // len(seeds)
+        scores = np.empty((1 + n_states, len(seeds)))
         if guide is not self._guide:
             self._guide, self._target = guide, self._target._replace(guide=pack(guide))
         target = pack(self._target._replace(exponent=float(exponent)))
@@ -65,7 +66,7 @@ class Runner:
         job = pack(
             Sweep(rates, n_rounds, seeds, packed if states is population else states, scores)
         )
-        batch = max(ROUNDS_PER_BATCH // (len(scores) * n_rounds + 1), 16 * self._threads.count)
+        batch = max(ROUNDS_PER_BATCH // (n_states * n_rounds + 1), 16 * self._threads.count)
         self._share((target, packed, job, _NO_SCAN), len(seeds), batch)
         return scores
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from numba.core import caching
 
@@ -98,3 +99,8 @@ def test_only_a_kernel_that_was_never_compiled_would_fill_the_cache(run):
     run()
     assert not would_fill()
     run()
+
+
+def test_nothing_would_fill_the_cache_with_the_jit_off(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    assert not compiler.would_fill_cache(compiler.kernel(lambda x: x))

@@ -6,17 +6,17 @@ import sys
 
 import pytest
 
-from mne_smc._utils import head_start
+from mne_smc._utils import compilation
 
 FIRST_FIT = """
 import mne, numpy as np
 from mne_smc import apply_smc
 from mne_smc._core.kernels import interpolation, sweeps
-from mne_smc._utils import head_start
+from mne_smc._utils import compilation
 
-head_start.count_threads = lambda _: 2
-head_start.start_compiling()
-assert head_start.is_compiling()
+compilation.count_threads = lambda _: 2
+compilation.start_compiling()
+assert compilation.is_compiling()
 forward = mne.read_forward_solution("test-fwd.fif")
 evoked = mne.read_evokeds("test-ave.fif")[0]
 print(apply_smc(evoked, forward, n_particles=50, rng=0))
@@ -27,12 +27,12 @@ for kernel in (sweeps.work, interpolation.fit_stencils):
 
 @pytest.fixture
 def new_installation(monkeypatch):
-    monkeypatch.setattr(head_start, "_started", [])
-    monkeypatch.setattr(head_start, "would_fill_cache", lambda _: True)
-    monkeypatch.setattr(head_start, "count_threads", lambda _: 2)
-    monkeypatch.setattr(head_start, "_PROGRAM", "import time; time.sleep(600)")
+    monkeypatch.setattr(compilation, "_started", [])
+    monkeypatch.setattr(compilation, "would_fill_cache", lambda _: True)
+    monkeypatch.setattr(compilation, "count_threads", lambda _: 2)
+    monkeypatch.setattr(compilation, "_PROGRAM", "import time; time.sleep(600)")
     yield
-    head_start.end_compiling()
+    compilation.end_compiling()
 
 
 def test_the_first_fit_waits_and_compiles_nothing(case, tmp_path):
@@ -47,13 +47,13 @@ def test_the_first_fit_waits_and_compiles_nothing(case, tmp_path):
 
 @pytest.mark.usefixtures("new_installation")
 def test_a_process_that_hangs_is_stopped(case, monkeypatch):
-    monkeypatch.setattr("mne_smc._utils.logging.LONGEST_WAIT", 0.1)
-    head_start.start_compiling()
-    head_start.start_compiling()
-    assert len(head_start._started) == 1
-    assert head_start.is_compiling()
+    monkeypatch.setattr(compilation, "LONGEST_WAIT", 0.1)
+    compilation.start_compiling()
+    compilation.start_compiling()
+    assert len(compilation._started) == 1
+    assert compilation.is_compiling()
     case.check()
-    assert not head_start.is_compiling()
+    assert not compilation.is_compiling()
 
 
 @pytest.mark.usefixtures("new_installation")
@@ -67,6 +67,6 @@ def test_a_process_that_hangs_is_stopped(case, monkeypatch):
     ],
 )
 def test_no_process_is_started_in_vain(monkeypatch, name, value):
-    monkeypatch.setattr(f"mne_smc._utils.head_start.{name}", value)
-    head_start.start_compiling()
-    assert not head_start._started
+    monkeypatch.setattr(f"mne_smc._utils.compilation.{name}", value)
+    compilation.start_compiling()
+    assert not compilation._started

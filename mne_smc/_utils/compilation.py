@@ -1,15 +1,20 @@
-"""Compile the sampler on another core while a head model is being computed.
+"""The sampler's first compilation: start it early, wait for it, and tell the user.
 
-On a new installation, MNE spends most of that time in compiling code of its own. Numba compiles one
-function at a time and holds the GIL, so this takes a process, which leaves its work in the cache on
-disk. If it fails in any way, the first fit compiles as usual.
+It can run on another core while a head model is computed, for which MNE compiles code of its own.
+Numba compiles one function at a time and holds the GIL, so that takes a process, which leaves its
+work in the cache on disk. If it fails in any way, the first fit compiles as usual.
 """
 
 import atexit
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+from mne.utils import logger
+from numba.core import event
 
 from .._core.kernels.compiler import would_fill_cache
 from .._core.kernels.sweeps import work
@@ -57,3 +62,30 @@ def end_compiling(seconds: float = 0) -> None:
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+class _CompilationNotice(event.Listener):
+    announced = False
+
+    @classmethod
+    def announce(cls) -> None:
+        if not cls.announced:
+            cls.announced = True
+            logger.info("Compiling the sampler. This happens once and takes about ten seconds.")
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("mne_smc"):
+            self.announce()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@contextmanager
+def awaiting_kernels() -> Iterator[None]:
+    """Wait for the process if it is at work, and announce any compilation within the block."""
+    if is_compiling():
+        _CompilationNotice.announce()
+        end_compiling(LONGEST_WAIT)
+    with event.install_listener("numba:compile", _CompilationNotice()):
+        yield
