@@ -3,9 +3,11 @@
 import numpy as np
 
 from .._core.common import Array
+from .._core.threads import serial_blas
 from .._inputs.channels import type_scales
 
 
+@serial_blas()  # BLAS's threads would go on spinning, and slow down the next fit.
 def noise_by_type(whitener: Array, types: Array) -> Array:
     """Return, for each channel, the typical noise of its sensor type."""
     size = np.linalg.norm(whitener, axis=0)
