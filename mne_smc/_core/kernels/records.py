@@ -42,6 +42,13 @@ class _ArrayType(types.Type):
         super().__init__(f"{dtype}_{ndim}d")
 
 
+class _ShapeType(types.Type):
+    """A pointer to an array's shape. As a tuple, each index into it would be compiled apart."""
+
+
+_SHAPE = _ShapeType("mne_smc.Shape")
+
+
 class _RecordType(types.Type):
     """A pointer to a table. `fields` holds each field's place in it, and its type."""
 
@@ -55,6 +62,7 @@ class _RecordType(types.Type):
 
 
 @register_model(_ArrayType)
+@register_model(_ShapeType)
 @register_model(_RecordType)
 class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
@@ -145,13 +153,17 @@ class _Shape(AttributeTemplate):
     key = _ArrayType
 
     def resolve_shape(self, array: _ArrayType) -> Any:
-        return types.UniTuple(types.int64, array.ndim)
+        return _SHAPE
 
 
 @lower_getattr(_ArrayType, "shape")
 def _shape(context: Any, builder: Any, array: _ArrayType, table: Any) -> Any:
-    sizes = [_load(builder, table, 1 + axis) for axis in range(array.ndim)]
-    return context.make_tuple(builder, types.UniTuple(types.int64, array.ndim), sizes)
+    return builder.gep(table, [_WORD(1)], inbounds=True)
+
+
+@lower_builtin(operator.getitem, _ShapeType, types.Integer)
+def _size(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _load(builder, builder.gep(args[0], [args[1]], inbounds=True), 0)
 
 
 @type_callable(len)
@@ -186,6 +198,8 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @type_callable(operator.getitem)
 def _type_getitem(_: Any) -> Any:
     def typer(array: Any, index: Any) -> Any:
+        if array == _SHAPE:
+            return types.int64(array, types.int64)
         if not isinstance(array, _ArrayType):
             return None
         is_item = array.ndim == (len(index) if isinstance(index, types.BaseTuple) else 1)
